@@ -1,0 +1,44 @@
+package field
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/sazt/sazt/internal/statedir"
+)
+
+// FileVersion is the format of field.json.
+const FileVersion = 1
+
+// Addresses says where the field's servers listen.
+type Addresses struct {
+	MQTT   string            `json:"mqtt"`
+	Modbus map[string]string `json:"modbus"` // by device name
+}
+
+// File is field.json: what a gateway needs to reach a plant.
+type File struct {
+	Version int `json:"version"`
+	Addresses
+	// Password is the field broker's password for the user GatewayName.
+	Password string `json:"password"`
+}
+
+// ReadFile reads a field.json.
+func ReadFile(path string) (File, error) {
+	var f File
+	if err := statedir.ReadJSON(path, &f); err != nil {
+		return File{}, err
+	}
+	if f.Version != FileVersion {
+		return File{}, fmt.Errorf("%s has format version %d, and this sazt reads version %d; use the file that `sazt plant` writes", path, f.Version, FileVersion)
+	}
+	return f, nil
+}
+
+// PollInterval is how often the gateway polls by default, given its epoch.
+func PollInterval(epoch time.Duration) time.Duration { return min(100*time.Millisecond, epoch/4) }
+
+// ScanInterval is how often emulated devices take a reading. It is twice the
+// poll interval, so that the gateway sees every scan on every device.
+func ScanInterval(poll time.Duration) time.Duration { return 2 * poll }

@@ -1,0 +1,97 @@
+package grid
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// AnglesRad solves the DC power flow. The reference bus takes any mismatch.
+func (g *Grid) AnglesRad(generationMW, loadMW []float64) []float64 {
+	injectionMW := floats.ScaleTo(make([]float64, len(loadMW)), -1, loadMW)
+	for i, mw := range generationMW {
+		injectionMW[g.GeneratorBus[i]] += mw
+	}
+	angles := make([]float64, g.States)
+	for s := range angles {
+		angles[s] = floats.Dot(g.radPerMW.RawRowView(s), injectionMW)
+	}
+	return angles
+}
+
+// ReadingsMW returns what each meter would read at these angles, without noise.
+func (g *Grid) ReadingsMW(anglesRad []float64) []float64 { return g.evaluate(g.MeterRows, anglesRad) }
+
+// FlowsMW returns each branch's flow, positive out of its from-bus.
+func (g *Grid) FlowsMW(anglesRad []float64) []float64 { return g.evaluate(g.BranchRows, anglesRad) }
+
+// InjectionsMW returns each bus's generation less its load.
+func (g *Grid) InjectionsMW(anglesRad []float64) []float64 { return g.evaluate(g.BusRows, anglesRad) }
+
+func (g *Grid) evaluate(rows []Row, anglesRad []float64) []float64 {
+	mw := make([]float64, len(rows))
+	for i, row := range rows {
+		mw[i] = g.BaseMVA * row.Dot(anglesRad)
+	}
+	return mw
+}
+
+// LoadPatternMW spreads a total over the buses as the base load is spread.
+func (g *Grid) LoadPatternMW(totalMW float64) []float64 {
+	return floats.ScaleTo(make([]float64, len(g.Buses)), totalMW/g.TotalLoadMW, g.BaseLoadMW)
+}
+
+// ProportionalMW shares a total among the generators in proportion to capacity.
+func (g *Grid) ProportionalMW(totalMW float64) []float64 {
+	var floorMW, rangeMW float64
+	for _, gen := range g.Generators {
+		floorMW += gen.MinMW
+		rangeMW += gen.MaxMW - gen.MinMW
+	}
+	mw := make([]float64, len(g.Generators))
+	for i, gen := range g.Generators {
+		mw[i] = gen.MinMW + (gen.MaxMW-gen.MinMW)*(totalMW-floorMW)/rangeMW
+	}
+	return mw
+}
+
+// SigmaMW returns each meter's noise: a share of what it would read under this
+// generation and the base load pattern, and at least floorPU. No reported
+// reading enters, or a lying meter could choose its own weight.
+func (g *Grid) SigmaMW(generationMW []float64, share, floorPU float64) []float64 {
+	sigma := g.ReadingsMW(g.AnglesRad(generationMW, g.LoadPatternMW(floats.Sum(generationMW))))
+	for i, mw := range sigma {
+		sigma[i] = max(share*math.Abs(mw), floorPU*g.BaseMVA)
+	}
+	return sigma
+}
+
+// LoadProfile is the public forecast's multiplier at an epoch, whole or not.
+func LoadProfile(epoch float64) float64 { return 1 + 0.05*math.Sin(2*math.Pi*epoch/20) }
+
+// Machines are the aggregate constants of the swing and governor equations.
+type Machines struct {
+	NominalHz float64
+	// InertiaMWsPerHz is M in M df/dt = mechanical - electrical - D f.
+	InertiaMWsPerHz float64
+	DampingMWPerHz  float64
+	DroopMWPerHz    float64
+	GovernorLagS    float64
+}
+
+// Machines returns the paper's constants for the 30-bus system, scaled by this
+// grid's generating capacity.
+func (g *Grid) Machines() Machines {
+	const paperCapacityMW = 900.2
+	scale := 0.0
+	for _, gen := range g.Generators {
+		scale += gen.MaxMW / paperCapacityMW
+	}
+	return Machines{
+		NominalHz:       60,
+		InertiaMWsPerHz: scale * 2 * 3.45012 * 451.2 / 60,
+		DampingMWPerHz:  scale * 10.70667,
+		DroopMWPerHz:    scale * 248.84622,
+		GovernorLagS:    0.26554,
+	}
+}

@@ -1,0 +1,63 @@
+// Package statedir keeps the files of a state directory, and its lock.
+package statedir
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/sazt/sazt/internal/textfile"
+)
+
+// maxJSONBytes bounds every JSON file in a state directory.
+const maxJSONBytes = 8 << 20
+
+// WriteFile replaces a file atomically and durably: a reader, or a start after
+// a power cut, finds the old content or the new, never a part.
+func WriteFile(path string, data []byte, perm os.FileMode) error {
+	dir := filepath.Dir(path)
+	f, err := os.CreateTemp(dir, "."+filepath.Base(path)+".*")
+	if err != nil {
+		return err
+	}
+	_, err = f.Write(data)
+	if err = errors.Join(err, f.Sync(), f.Close(), os.Chmod(f.Name(), perm)); err == nil {
+		err = os.Rename(f.Name(), path)
+	}
+	if err != nil {
+		return errors.Join(err, os.Remove(f.Name()))
+	}
+	SyncDir(dir)
+	return nil
+}
+
+// SyncDir makes renames in a directory durable, where the system can.
+func SyncDir(dir string) {
+	if d, err := os.Open(dir); err == nil {
+		_ = d.Sync() // Windows cannot sync a directory.
+		_ = d.Close()
+	}
+}
+
+// WriteJSON writes value as WriteFile does.
+func WriteJSON[T any](path string, value T, perm os.FileMode) error {
+	data, err := json.MarshalIndent(value, "", "  ")
+	if err != nil {
+		return err
+	}
+	return WriteFile(path, append(data, '\n'), perm)
+}
+
+// ReadJSON fills value from a file. A missing file gives fs.ErrNotExist.
+func ReadJSON[T any](path string, value *T) error {
+	data, err := textfile.Read(path, maxJSONBytes)
+	if err != nil {
+		return err
+	}
+	if err := json.Unmarshal(data, value); err != nil {
+		return fmt.Errorf("%s is damaged: %w", path, err)
+	}
+	return nil
+}
