@@ -1,0 +1,87 @@
+package engine
+
+import (
+	"math"
+
+	"github.com/sazt/sazt/policy"
+)
+
+// Report is what one detector saw in one epoch. Give at most one for each source.
+type Report struct {
+	Source  string `json:"source"`
+	Flagged []int  `json:"flagged,omitzero"`
+	// Covered lists the meters that the detector watched; nil means all of them.
+	// A flagged meter counts as covered.
+	Covered []int `json:"covered,omitzero"`
+	// Detection and FalseAlarm are the detector's rates. One that is not strictly
+	// between 0 and 1 is replaced by that of the Params.
+	Detection  float64 `json:"detection,omitzero"`
+	FalseAlarm float64 `json:"false_alarm,omitzero"`
+}
+
+// Overrides pin units to modes, looser or stricter than the policy would have
+// them. Where a unit is listed twice, the later entry holds.
+type Overrides struct {
+	Meters     []MeterOverride     `json:"meters,omitzero"`
+	Generators []GeneratorOverride `json:"generators,omitzero"`
+}
+
+// MeterOverride pins one meter. Forced says that the operator overruled the screen.
+type MeterOverride struct {
+	Meter  int              `json:"meter"`
+	Mode   policy.MeterMode `json:"mode"`
+	Forced bool             `json:"forced,omitzero"`
+}
+
+// GeneratorOverride pins one generator. Forced says that the operator overruled the screen.
+type GeneratorOverride struct {
+	Generator int                  `json:"generator"`
+	Mode      policy.GeneratorMode `json:"mode"`
+	Forced    bool                 `json:"forced,omitzero"`
+}
+
+// TelemetryEvidence is what is known before the epoch's sample is taken.
+// Here and in CommandEvidence, an index that is not on the grid is ignored.
+type TelemetryEvidence struct {
+	Reports []Report `json:"reports,omitzero"`
+	// AnchorMW is each generator's confirmed setpoint, which sets the expected noise.
+	AnchorMW []float64 `json:"anchor_mw"`
+	// Unavailable lists stale meters. They give no information in any mode.
+	Unavailable []int     `json:"unavailable,omitzero"`
+	Overrides   Overrides `json:"overrides,omitzero"`
+}
+
+// CommandEvidence is the epoch's sample and what else is known with it.
+type CommandEvidence struct {
+	// Meters and ReadingsMW are the fresh readings, in parallel. A reading whose
+	// meter has no influence is ignored.
+	Meters     []int     `json:"meters"`
+	ReadingsMW []float64 `json:"readings_mw"`
+	// OutputMW is each generator's output at the sample's instant.
+	OutputMW []float64 `json:"output_mw"`
+	// AnchorMW is each generator's confirmed setpoint at the epoch's start.
+	AnchorMW []float64 `json:"anchor_mw"`
+	// ForecastMW is the coming total demand. If it is not positive, it is unknown.
+	ForecastMW float64 `json:"forecast_mw"`
+	// Unavailable lists generators that cannot be commanded now. They are
+	// predicted and balanced as holding their anchor, whatever their mode.
+	Unavailable []int `json:"unavailable,omitzero"`
+	// Delays has an entry for each generator. Where it is absent or zero, the Params hold.
+	Delays    []DelayNodes `json:"delays,omitzero"`
+	Overrides Overrides    `json:"overrides,omitzero"`
+}
+
+// DelayNodes is a generator's delay at the low, middle and high node of the
+// quadrature, whose weights are 1/6, 2/3 and 1/6.
+type DelayNodes struct {
+	FullS    [3]float64 `json:"full_s"`
+	GuardedS [3]float64 `json:"guarded_s"`
+}
+
+// maxMagnitude bounds the powers and angles that the engine will plan with, so
+// that no sum or square of them overflows.
+const maxMagnitude = 1e12
+
+func plausible(value float64) bool { return math.Abs(value) <= maxMagnitude }
+
+func within(index, length int) bool { return index >= 0 && index < length }

@@ -1,0 +1,228 @@
+package engine
+
+import "fmt"
+
+// Policy is a way of choosing modes.
+type Policy string
+
+// The policies.
+const (
+	// Paper screens candidates against the hard conditions, then ranks them.
+	Paper Policy = "paper"
+	// Binary isolates and releases on belief alone, with no screen.
+	Binary Policy = "binary"
+	// None leaves every unit in full.
+	None Policy = "none"
+)
+
+// ParsePolicy reads a policy's name.
+func ParsePolicy(name string) (Policy, error) {
+	switch p := Policy(name); p {
+	case Paper, Binary, None:
+		return p, nil
+	}
+	return "", fmt.Errorf("there is no policy %q; use %s, %s or %s", name, Paper, Binary, None)
+}
+
+// Params holds every weight and threshold of the model. It is comparable.
+type Params struct {
+	Policy Policy `json:"policy" yaml:"policy"`
+	// Seed and BankSize make the bank of attacks that telemetry modes are scored against.
+	Seed     uint64 `json:"seed" yaml:"seed"`
+	BankSize int    `json:"bank_size" yaml:"bank_size"`
+	// RatingScale multiplies every branch's rating.
+	RatingScale float64 `json:"rating_scale" yaml:"rating_scale"`
+	// LoadScale multiplies the base load during calibration.
+	LoadScale float64 `json:"load_scale" yaml:"load_scale"`
+	// HeadroomMW is kept free on each rated branch by dispatch. New calibrates it if it is 0.
+	HeadroomMW float64 `json:"headroom_mw" yaml:"headroom_mw"`
+	// StaticTerm counts r_static in the ranking. The static screen holds either way.
+	StaticTerm bool `json:"static_term" yaml:"static_term"`
+	// DynamicTerm counts r_dynamic in the ranking, and screens on peak frequency deviation.
+	DynamicTerm   bool    `json:"dynamic_term" yaml:"dynamic_term"`
+	InitialBelief float64 `json:"initial_belief" yaml:"initial_belief"`
+	// FreshCompromise is a healthy meter's chance, each epoch, of compromise from outside.
+	FreshCompromise float64 `json:"fresh_compromise" yaml:"fresh_compromise"`
+	// FreezeWithoutEvidence stops beliefs and restoration in an epoch with no report.
+	FreezeWithoutEvidence bool `json:"freeze_without_evidence" yaml:"freeze_without_evidence"`
+	// UFLS models under-frequency load shedding in the frequency snapshot.
+	UFLS bool `json:"ufls" yaml:"ufls"`
+
+	Delays      Delays            `json:"delays" yaml:"delays"`
+	Belief      BeliefParams      `json:"belief" yaml:"belief"`
+	Binary      BinaryParams      `json:"binary" yaml:"binary"`
+	Estimator   EstimatorParams   `json:"estimator" yaml:"estimator"`
+	Telemetry   TelemetryParams   `json:"telemetry" yaml:"telemetry"`
+	Command     CommandParams     `json:"command" yaml:"command"`
+	Dispatch    DispatchParams    `json:"dispatch" yaml:"dispatch"`
+	Frequency   FrequencyParams   `json:"frequency" yaml:"frequency"`
+	Calibration CalibrationParams `json:"calibration" yaml:"calibration"`
+}
+
+// Delays are the assumed times from a command to its effect.
+type Delays struct {
+	FullS      float64 `json:"full_s" yaml:"full_s"`
+	GuardedS   float64 `json:"guarded_s" yaml:"guarded_s"`
+	SafeLocalS float64 `json:"safe_local_s" yaml:"safe_local_s"`
+	// JitterS is the standard deviation of the full and guarded delays.
+	JitterS float64 `json:"jitter_s" yaml:"jitter_s"`
+}
+
+// BeliefParams are the chances, for each epoch, in the model of compromise.
+type BeliefParams struct {
+	Spread     float64 `json:"spread" yaml:"spread"`
+	Recovery   float64 `json:"recovery" yaml:"recovery"`
+	Detection  float64 `json:"detection" yaml:"detection"`
+	FalseAlarm float64 `json:"false_alarm" yaml:"false_alarm"`
+}
+
+// BinaryParams are the beliefs at which the binary policy acts.
+type BinaryParams struct {
+	IsolateFrom float64 `json:"isolate_from" yaml:"isolate_from"`
+	ReleaseAt   float64 `json:"release_at" yaml:"release_at"`
+}
+
+// EstimatorParams set the meters' noise and the estimator's gates.
+type EstimatorParams struct {
+	NoiseShare   float64 `json:"noise_share" yaml:"noise_share"`
+	NoiseFloorPU float64 `json:"noise_floor_pu" yaml:"noise_floor_pu"`
+	// Significance is the chance that the bad-data test rejects an honest sample.
+	Significance  float64 `json:"significance" yaml:"significance"`
+	MinRedundancy int     `json:"min_redundancy" yaml:"min_redundancy"`
+	MaxTraceRatio float64 `json:"max_trace_ratio" yaml:"max_trace_ratio"`
+	// GraceEpochs is how many failed estimates in a row the last valid one may cover.
+	GraceEpochs int `json:"grace_epochs" yaml:"grace_epochs"`
+}
+
+// Search bounds the candidates of one epoch.
+type Search struct {
+	// A unit is isolated from the belief IsolateFrom, may be restricted from
+	// RestrictFrom, and may be restored up to RestoreUpTo.
+	IsolateFrom  float64 `json:"isolate_from" yaml:"isolate_from"`
+	RestrictFrom float64 `json:"restrict_from" yaml:"restrict_from"`
+	RestoreUpTo  float64 `json:"restore_up_to" yaml:"restore_up_to"`
+	// MaxUnits is how many units are considered, and MaxMoves how many may change.
+	MaxUnits int `json:"max_units" yaml:"max_units"`
+	MaxMoves int `json:"max_moves" yaml:"max_moves"`
+}
+
+// TelemetryParams define the telemetry modes and their objective.
+type TelemetryParams struct {
+	Search               Search  `json:"search" yaml:"search"`
+	GuardedWeight        float64 `json:"guarded_weight" yaml:"guarded_weight"`
+	GuardedPeerAuthority float64 `json:"guarded_peer_authority" yaml:"guarded_peer_authority"`
+	// AttackScale is the norm of a bank attack over the norm of the noise.
+	AttackScale float64 `json:"attack_scale" yaml:"attack_scale"`
+
+	RiskWeight        float64 `json:"risk_weight" yaml:"risk_weight"`
+	SpreadWeight      float64 `json:"spread_weight" yaml:"spread_weight"`
+	FDIWeight         float64 `json:"fdi_weight" yaml:"fdi_weight"`
+	RawWeight         float64 `json:"raw_weight" yaml:"raw_weight"`
+	CostWeight        float64 `json:"cost_weight" yaml:"cost_weight"`
+	VisibilityWeight  float64 `json:"visibility_weight" yaml:"visibility_weight"`
+	InformationWeight float64 `json:"information_weight" yaml:"information_weight"`
+	SwitchWeight      float64 `json:"switch_weight" yaml:"switch_weight"`
+}
+
+// CommandParams define the command modes, their objective and their hard conditions.
+type CommandParams struct {
+	Search Search `json:"search" yaml:"search"`
+	// A generator's step is StepShare of its range, and at least MinStepMW.
+	StepShare    float64 `json:"step_share" yaml:"step_share"`
+	MinStepMW    float64 `json:"min_step_mw" yaml:"min_step_mw"`
+	GuardedShare float64 `json:"guarded_share" yaml:"guarded_share"`
+	// ShedLimitShare is the most of a bus's load that balancing may shed.
+	ShedLimitShare float64 `json:"shed_limit_share" yaml:"shed_limit_share"`
+
+	CyberWeight    float64 `json:"cyber_weight" yaml:"cyber_weight"`
+	ResponseWeight float64 `json:"response_weight" yaml:"response_weight"`
+	SwitchWeight   float64 `json:"switch_weight" yaml:"switch_weight"`
+	// OverloadWeight, UnservedWeight and HardPenalty make up the static cost.
+	OverloadWeight float64 `json:"overload_weight" yaml:"overload_weight"`
+	UnservedWeight float64 `json:"unserved_weight" yaml:"unserved_weight"`
+	HardPenalty    float64 `json:"hard_penalty" yaml:"hard_penalty"`
+
+	MaxImbalanceMW float64 `json:"max_imbalance_mw" yaml:"max_imbalance_mw"`
+	MaxShedShare   float64 `json:"max_shed_share" yaml:"max_shed_share"`
+	MaxLoading     float64 `json:"max_loading" yaml:"max_loading"`
+	MaxPeakHz      float64 `json:"max_peak_hz" yaml:"max_peak_hz"`
+	// ReserveSigmas is how many standard deviations of the load an override
+	// must leave room to follow, up and down.
+	ReserveSigmas float64 `json:"reserve_sigmas" yaml:"reserve_sigmas"`
+}
+
+// DispatchParams define the inferred load and the dispatch problem.
+type DispatchParams struct {
+	RedispatchCost float64 `json:"redispatch_cost" yaml:"redispatch_cost"`
+	ShedCost       float64 `json:"shed_cost" yaml:"shed_cost"`
+	// ShedShare is the most of a bus's load that dispatch may plan to shed.
+	ShedShare float64 `json:"shed_share" yaml:"shed_share"`
+	// An inferred load is at most LoadCapFactor times the larger of the bus's
+	// base load and LoadCapFloorMW.
+	LoadCapFactor  float64 `json:"load_cap_factor" yaml:"load_cap_factor"`
+	LoadCapFloorMW float64 `json:"load_cap_floor_mw" yaml:"load_cap_floor_mw"`
+	// LoadSigma is the standard deviation of the load over its forecast.
+	LoadSigma float64 `json:"load_sigma" yaml:"load_sigma"`
+	MaxPivots int     `json:"max_pivots" yaml:"max_pivots"`
+}
+
+// FrequencyParams define the frequency snapshot and its stress.
+type FrequencyParams struct {
+	HorizonS         float64 `json:"horizon_s" yaml:"horizon_s"`
+	StepS            float64 `json:"step_s" yaml:"step_s"`
+	SettledHz        float64 `json:"settled_hz" yaml:"settled_hz"`
+	DeviationScaleHz float64 `json:"deviation_scale_hz" yaml:"deviation_scale_hz"`
+	RoCoFScaleHzPerS float64 `json:"rocof_scale_hz_per_s" yaml:"rocof_scale_hz_per_s"`
+	// With UFLS on, UFLSShare of the load is shed at UFLSFirstHz and at each
+	// further UFLSSpacingHz below it, UFLSStages times in all.
+	UFLSFirstHz   float64 `json:"ufls_first_hz" yaml:"ufls_first_hz"`
+	UFLSSpacingHz float64 `json:"ufls_spacing_hz" yaml:"ufls_spacing_hz"`
+	UFLSStages    int     `json:"ufls_stages" yaml:"ufls_stages"`
+	UFLSShare     float64 `json:"ufls_share" yaml:"ufls_share"`
+}
+
+// CalibrationParams define the attack-free run that sets the headroom.
+type CalibrationParams struct {
+	Seed     uint64  `json:"seed" yaml:"seed"`
+	Samples  int     `json:"samples" yaml:"samples"`
+	Quantile float64 `json:"quantile" yaml:"quantile"`
+}
+
+// DefaultParams returns the values of a live gateway.
+func DefaultParams() Params {
+	return Params{
+		Policy: Paper, BankSize: 500, RatingScale: 1, LoadScale: 1,
+		StaticTerm: true, DynamicTerm: true,
+		InitialBelief: 0.002, FreshCompromise: 0.002, FreezeWithoutEvidence: true,
+		Delays: Delays{FullS: 0.10, GuardedS: 0.20, SafeLocalS: 0.02, JitterS: 0.03},
+		Belief: BeliefParams{Spread: 0.1, Recovery: 0.2, Detection: 0.9, FalseAlarm: 0.05},
+		Binary: BinaryParams{IsolateFrom: 0.50, ReleaseAt: 0.15},
+		Estimator: EstimatorParams{
+			NoiseShare: 0.02, NoiseFloorPU: 0.001,
+			Significance: 0.05, MinRedundancy: 1, MaxTraceRatio: 5, GraceEpochs: 1,
+		},
+		Telemetry: TelemetryParams{
+			Search:        Search{IsolateFrom: 0.90, RestrictFrom: 0.20, RestoreUpTo: 0.15, MaxUnits: 10, MaxMoves: 4},
+			GuardedWeight: 0.35, GuardedPeerAuthority: 0.25, AttackScale: 0.5,
+			RiskWeight: 0.6, SpreadWeight: 0.25, FDIWeight: 0.5, RawWeight: 0.25,
+			CostWeight: 0.3, VisibilityWeight: 0.3, InformationWeight: 0.7,
+			SwitchWeight: 0.1,
+		},
+		Command: CommandParams{
+			Search:    Search{IsolateFrom: 0.95, RestrictFrom: 0.20, RestoreUpTo: 0.15, MaxUnits: 12, MaxMoves: 2},
+			StepShare: 0.2, MinStepMW: 5, GuardedShare: 0.35, ShedLimitShare: 0.25,
+			CyberWeight: 0.20, ResponseWeight: 0.25, SwitchWeight: 0.10,
+			OverloadWeight: 1, UnservedWeight: 5, HardPenalty: 1,
+			MaxImbalanceMW: 1e-6, MaxShedShare: 0.1, MaxLoading: 1.15, MaxPeakHz: 1.5, ReserveSigmas: 4,
+		},
+		Dispatch: DispatchParams{
+			RedispatchCost: 1, ShedCost: 1000, ShedShare: 0.2,
+			LoadCapFactor: 4, LoadCapFloorMW: 1, LoadSigma: 0.02, MaxPivots: 5000,
+		},
+		Frequency: FrequencyParams{
+			HorizonS: 5, StepS: 0.05, SettledHz: 0.05, DeviationScaleHz: 0.5, RoCoFScaleHzPerS: 0.5,
+			UFLSFirstHz: 59.3, UFLSSpacingHz: 0.4, UFLSStages: 3, UFLSShare: 0.05,
+		},
+		Calibration: CalibrationParams{Seed: 20260809, Samples: 512, Quantile: 0.99},
+	}
+}

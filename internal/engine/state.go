@@ -1,0 +1,102 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/sazt/sazt/policy"
+)
+
+// State is all that one epoch hands to the next.
+type State struct {
+	Epoch uint64 `json:"epoch"`
+	// Belief is the chance that each meter is compromised.
+	Belief []float64 `json:"belief"`
+	// Meters and Generators are the effective modes, overrides included.
+	Meters     []policy.MeterMode     `json:"meters"`
+	Generators []policy.GeneratorMode `json:"generators"`
+	// OwnMeters and OwnGenerators keep the policy's own choice for each
+	// overridden unit, which returns to it when the override ends.
+	OwnMeters     []OwnMode[policy.MeterMode]     `json:"own_meters,omitzero"`
+	OwnGenerators []OwnMode[policy.GeneratorMode] `json:"own_generators,omitzero"`
+	// Frozen is true from a SelectTelemetry that had no evidence until the next that has some.
+	Frozen bool `json:"frozen,omitzero"`
+	// LastValidRad is the last estimate that passed every gate, if there has been one.
+	LastValidRad []float64 `json:"last_valid_rad,omitzero"`
+	// Failures counts the failed estimates since then.
+	Failures int `json:"failures,omitzero"`
+}
+
+// Mode is the mode of either kind of unit. Both have four ordinals, from full to isolated.
+type Mode interface {
+	policy.MeterMode | policy.GeneratorMode
+	String() string
+}
+
+// The ordinals that the two kinds of mode share.
+const (
+	full     = 0
+	isolated = 3
+)
+
+// OwnMode is the policy's own choice for an overridden unit.
+type OwnMode[M Mode] struct {
+	Unit int `json:"unit"`
+	Mode M   `json:"mode"`
+}
+
+// InitialState returns the state before the first epoch, with every unit in full.
+func (e *Engine) InitialState() State {
+	return State{
+		Belief:     slices.Repeat([]float64{e.params.InitialBelief}, len(e.grid.Meters)),
+		Meters:     make([]policy.MeterMode, len(e.grid.Meters)),
+		Generators: make([]policy.GeneratorMode, len(e.grid.Generators)),
+	}
+}
+
+// Clone returns a copy that shares no memory with s.
+func (s State) Clone() State {
+	s.Belief, s.LastValidRad = slices.Clone(s.Belief), slices.Clone(s.LastValidRad)
+	s.Meters, s.OwnMeters = slices.Clone(s.Meters), slices.Clone(s.OwnMeters)
+	s.Generators, s.OwnGenerators = slices.Clone(s.Generators), slices.Clone(s.OwnGenerators)
+	return s
+}
+
+// ModesUnder returns the effective modes if o, and no other override, were in
+// force. It lets an override be installed or cleared between epochs.
+func (s State) ModesUnder(o Overrides) ([]policy.MeterMode, []policy.GeneratorMode) {
+	meters := newSelection(s.Meters, s.OwnMeters, o.meterPins())
+	generators := newSelection(s.Generators, s.OwnGenerators, o.generatorPins())
+	return meters.effective(), generators.effective()
+}
+
+// CheckState reports whether s fits this engine's grid. The other methods
+// require a state that does, so check any that was read from outside.
+func (e *Engine) CheckState(s State) error {
+	meters, generators := len(e.grid.Meters), len(e.grid.Generators)
+	notAChance := func(p float64) bool { return !(p >= 0 && p <= 1) }
+	notAnAngle := func(rad float64) bool { return !(math.Abs(rad) <= maxMagnitude) }
+	switch {
+	case len(s.Belief) != meters || len(s.Meters) != meters || len(s.Generators) != generators:
+		return fmt.Errorf("the state has %d beliefs, %d meters and %d generators, but grid %s has %d meters and %d generators",
+			len(s.Belief), len(s.Meters), len(s.Generators), e.grid.Name, meters, generators)
+	case s.LastValidRad != nil && len(s.LastValidRad) != e.grid.States:
+		return fmt.Errorf("the state's estimate has %d angles, but grid %s has %d", len(s.LastValidRad), e.grid.Name, e.grid.States)
+	case slices.ContainsFunc(s.Belief, notAChance):
+		return errors.New("the state has a belief outside 0 to 1")
+	case slices.ContainsFunc(s.LastValidRad, notAnAngle):
+		return errors.New("the state's estimate has an angle out of range")
+	case s.Failures < 0:
+		return errors.New("the state has a negative count of failures")
+	case !knownModes(s.Meters, s.OwnMeters) || !knownModes(s.Generators, s.OwnGenerators):
+		return errors.New("the state names an unknown mode or unit")
+	}
+	return nil
+}
+
+func knownModes[M Mode](modes []M, own []OwnMode[M]) bool {
+	return !slices.ContainsFunc(modes, func(m M) bool { return m > isolated }) &&
+		!slices.ContainsFunc(own, func(o OwnMode[M]) bool { return o.Mode > isolated || !within(o.Unit, len(modes)) })
+}
