@@ -1,0 +1,92 @@
+package broker
+
+import (
+	"math"
+	"sync"
+	"time"
+
+	"github.com/sazt/sazt/policy"
+)
+
+// scansKept is how far back Sample can look for a scan that all devices share.
+const scansKept = 16
+
+type reading struct {
+	value float64
+	at    time.Duration
+	scan  uint32
+	set   bool
+}
+
+type channel struct {
+	latest reading
+	scans  [scansKept]reading
+}
+
+// Cache holds the recent readings of a fixed set of channels. The first are
+// the meters, numbered as in the rules. The rest are protected values, such as
+// generator outputs, to which no telemetry mode applies. It is safe to share.
+type Cache struct {
+	meters     int
+	staleAfter time.Duration
+
+	mu       sync.RWMutex
+	channels []channel
+}
+
+// NewCache returns an empty cache whose readings go stale after staleAfter.
+func NewCache(meters, protected int, staleAfter time.Duration) *Cache {
+	return &Cache{meters: meters, staleAfter: staleAfter, channels: make([]channel, meters+protected)}
+}
+
+// Put stores values that one device took together. scan is 0 if the device
+// does not number its scans. A value that is not finite makes its channel stale.
+func (c *Cache) Put(channels []int, values []float64, scan uint32, now time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for i, n := range channels {
+		ch := &c.channels[n]
+		r := reading{value: values[i], at: now, scan: scan, set: !math.IsNaN(values[i]) && !math.IsInf(values[i], 0)}
+		if scan != 0 && scan == ch.latest.scan {
+			r.at = ch.latest.at // Reading one scan again does not make it younger.
+		}
+		ch.latest, ch.scans[scan%scansKept] = r, r
+	}
+}
+
+func (c *Cache) fresh(r reading, now time.Duration) bool { return r.set && now-r.at <= c.staleAfter }
+
+// latest returns a channel's value, NaN if stale, and the reading's age.
+func (c *Cache) latest(n int, now time.Duration) (value float64, age time.Duration) {
+	c.mu.RLock()
+	r := c.channels[n].latest
+	c.mu.RUnlock()
+	if !c.fresh(r, now) {
+		return math.NaN(), now - r.at
+	}
+	return r.value, now - r.at
+}
+
+// Meter returns what a consumer may know of meter i, and the reading's age.
+func (c *Cache) Meter(i int, rules policy.Rules, to Consumer, now time.Duration) (View, time.Duration) {
+	value, age := c.latest(i, now)
+	return Filter(value, rules.Meter(i), to), age
+}
+
+// Protected returns the i-th protected value, NaN if stale, and its age.
+func (c *Cache) Protected(i int, now time.Duration) (float64, time.Duration) {
+	return c.latest(c.meters+i, now)
+}
+
+// Stale lists the meters that have no fresh reading, whatever their modes.
+func (c *Cache) Stale(now time.Duration) []int {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	var stale []int
+	for i := range c.meters {
+		if !c.fresh(c.channels[i].latest, now) {
+			stale = append(stale, i)
+		}
+	}
+	return stale
+}

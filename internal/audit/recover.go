@@ -1,0 +1,99 @@
+package audit
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/sazt/sazt/internal/statedir"
+)
+
+// recoverHead finds where the chain ends, and returns a note if a torn tail had
+// to be set aside. Damage before the last whole record is left for Verify to name.
+func (l *Log) recoverHead() (note string, err error) {
+	l.head, l.oldestSeq = Head{Hash: genesis}, 1
+	data, err := os.ReadFile(l.path())
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return "", err
+	}
+	whole := wholeBytes(data)
+	if whole > 0 {
+		err = l.continueFrom(data[:whole])
+	} else {
+		err = l.continueFromArchive()
+	}
+	if l.size = int64(whole); err != nil || whole == len(data) {
+		return "", err
+	}
+	name := fmt.Sprintf("audit-torn-%012d.txt", l.head.Seq+1)
+	if err := statedir.WriteFile(filepath.Join(l.dir, name), data[whole:], 0o600); err != nil {
+		return "", err
+	}
+	return fmt.Sprintf("a torn last line of %d bytes was set aside in %s", len(data)-whole, name), nil
+}
+
+// wholeBytes is the length of data up to the end of its last whole record.
+func wholeBytes(data []byte) int {
+	end := bytes.LastIndexByte(data, '\n') + 1
+	for end > 0 {
+		start := bytes.LastIndexByte(data[:end-1], '\n') + 1
+		if _, err := parseRecord(trimLine(data[start:end])); err == nil {
+			break
+		}
+		end = start
+	}
+	return end
+}
+
+// continueFrom takes the chain's state from the whole records of one file.
+func (l *Log) continueFrom(data []byte) error {
+	first, _, _ := bytes.Cut(data, []byte{'\n'})
+	last, err := parseRecord(trimLine(data[bytes.LastIndexByte(data[:len(data)-1], '\n')+1:]))
+	if err != nil {
+		return err
+	}
+	l.head, l.firstSeq = last.Head, last.Seq
+	if r, err := parseRecord(trimLine(first)); err == nil {
+		l.firstSeq = r.Seq
+		if r.Kind == KindSegment {
+			segment, err := r.segment()
+			l.oldestSeq = segment.OldestSeq
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *Log) continueFromArchive() error {
+	files, err := listArchive(l.dir)
+	if err != nil || len(files) == 0 {
+		return err
+	}
+	var first, last []byte
+	for line, err := range fileLines(files[len(files)-1].path) {
+		if err != nil {
+			return err
+		}
+		if last = append(line, '\n'); first == nil {
+			first = last
+		}
+	}
+	if first == nil {
+		return fmt.Errorf("%s is empty; move it away", files[len(files)-1].path)
+	}
+	return l.continueFrom(append(first, last...))
+}
+
+func (r Record) segment() (Segment, error) {
+	var s Segment
+	if err := json.Unmarshal(r.Line, &s); err != nil {
+		return s, err
+	}
+	if s.Format > Format {
+		return s, fmt.Errorf("the log has format version %d, and this sazt reads up to %d; use a newer sazt", s.Format, Format)
+	}
+	return s, nil
+}

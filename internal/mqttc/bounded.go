@@ -1,0 +1,58 @@
+package mqttc
+
+import (
+	"bufio"
+	"encoding/binary"
+	"net"
+)
+
+// maxPacketBytes holds the longest topic and a payload just over the limit.
+const maxPacketBytes = 2 + 0xFFFF + 2 + MaxPayloadBytes + 1
+
+// boundedConn cuts each incoming packet to maxPacketBytes, since paho would
+// allocate whatever length a packet claims, up to 256 MiB. A cut publication is
+// still over the limit, so its handler learns of it, and the connection goes on.
+type boundedConn struct {
+	net.Conn
+	in      *bufio.Reader
+	header  []byte // the rest of the fixed header to pass on
+	keep    int    // bytes of the body to pass on
+	discard int    // bytes to drop after those
+}
+
+func newBoundedConn(c net.Conn) *boundedConn { return &boundedConn{Conn: c, in: bufio.NewReader(c)} }
+
+func (c *boundedConn) Read(p []byte) (int, error) {
+	if len(c.header) == 0 && c.keep == 0 {
+		if err := c.nextPacket(); err != nil {
+			return 0, err
+		}
+	}
+	if len(c.header) > 0 {
+		n := copy(p, c.header)
+		c.header = c.header[n:]
+		return n, nil
+	}
+	n, err := c.in.Read(p[:min(len(p), c.keep)])
+	c.keep -= n
+	return n, err
+}
+
+func (c *boundedConn) nextPacket() error {
+	if _, err := c.in.Discard(c.discard); err != nil {
+		return err
+	}
+	kind, err := c.in.ReadByte()
+	if err != nil {
+		return err
+	}
+	length, err := binary.ReadUvarint(c.in) // MQTT's remaining length is this encoding.
+	if err != nil {
+		return err
+	}
+	const protocolLimit = 1<<28 - 1
+	c.keep = int(min(length, maxPacketBytes))
+	c.discard = int(min(length, protocolLimit)) - c.keep
+	c.header = binary.AppendUvarint([]byte{kind}, uint64(c.keep))
+	return nil
+}

@@ -1,0 +1,235 @@
+// Package mqttc is an MQTT client that is safe to send setpoints with.
+//
+// It makes a new paho client for each connection, because paho's own
+// reconnection sends queued messages late and forgets subscriptions. Here a
+// message goes out now, at QoS 0, or not at all.
+package mqttc
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/tls"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	paho "github.com/eclipse/paho.mqtt.golang"
+)
+
+// MaxPayloadBytes is the largest payload that a subscription delivers.
+const MaxPayloadBytes = 64 << 10
+
+const (
+	connectTimeout = 10 * time.Second
+	writeTimeout   = time.Second
+	keepAlive      = 10 * time.Second
+	firstRetry     = 20 * time.Millisecond
+	lastRetry      = time.Second
+	// A broker hangs up on a client when another connects with its id, so
+	// brief connections, one after another, point to a shared id.
+	briefConnection = 3 * time.Second
+	briefInARow     = 3
+)
+
+// ErrOffline means that a message was not sent, and never will be.
+var ErrOffline = errors.New("not connected to the MQTT broker")
+
+// Message is a received publication.
+type Message struct {
+	Topic   string
+	Payload []byte
+	// Retained marks an old message, replayed from the broker's store.
+	Retained bool
+	// TooLarge marks a message whose payload was dropped for its size.
+	TooLarge bool
+}
+
+// Subscription is a filter and its handler. Handlers run one at a time, in the
+// order of arrival, and must not block.
+type Subscription struct {
+	Filter string
+	Handle func(Message)
+}
+
+// Options configure a client.
+type Options struct {
+	// Address is host:port.
+	Address        string
+	TLS            *tls.Config
+	User, Password string
+	// ClientID is unique and random if left empty.
+	ClientID      string
+	Subscriptions []Subscription
+	// OnState, if set, hears nil once subscribed, and each failure's cause.
+	OnState func(error)
+}
+
+// Client keeps itself connected until it is closed.
+type Client struct {
+	options Options
+	current atomic.Pointer[paho.Client]
+	failure atomic.Pointer[error]
+	ready   chan struct{}
+	cancel  context.CancelFunc
+	worker  sync.WaitGroup
+}
+
+// Start begins connecting, and returns at once.
+func Start(o Options) *Client {
+	if o.ClientID == "" {
+		o.ClientID = "sazt" + rand.Text()[:19] // 23 characters, which every broker must take.
+	}
+	if o.OnState == nil {
+		o.OnState = func(error) {}
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	c := &Client{options: o, ready: make(chan struct{}), cancel: cancel}
+	c.worker.Go(func() { c.run(ctx) })
+	return c
+}
+
+// Wait returns once the client has connected and subscribed for the first time.
+func (c *Client) Wait(ctx context.Context) error {
+	select {
+	case <-c.ready:
+		return nil
+	case <-ctx.Done():
+		cause := ctx.Err()
+		if failure := c.failure.Load(); failure != nil {
+			cause = *failure
+		}
+		return fmt.Errorf("MQTT broker %s: %w", c.options.Address, cause)
+	}
+}
+
+// Publish hands a message to the connection. Any error but ErrOffline leaves
+// open whether it was sent.
+func (c *Client) Publish(topic string, payload []byte) error {
+	client := c.current.Load()
+	if client == nil || !(*client).IsConnectionOpen() {
+		return ErrOffline
+	}
+	return (*client).Publish(topic, 0, false, payload).Error()
+}
+
+// PublishJSON publishes value as JSON.
+func PublishJSON[T any](c *Client, topic string, value T) error {
+	payload, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	return c.Publish(topic, payload)
+}
+
+// Close disconnects.
+func (c *Client) Close() {
+	c.cancel()
+	c.worker.Wait()
+}
+
+func (c *Client) run(ctx context.Context) {
+	markReady := sync.OnceFunc(func() { close(c.ready) })
+	retry, brief := firstRetry, 0
+	for {
+		var since time.Time
+		err := c.session(ctx, func() {
+			since = time.Now()
+			markReady()
+			c.options.OnState(nil)
+		})
+		if ctx.Err() != nil {
+			return
+		}
+		if since.IsZero() || time.Since(since) > briefConnection {
+			brief = 0
+		} else if brief++; brief >= briefInARow {
+			err = fmt.Errorf("%w; the broker keeps hanging up, so another client probably has the id %q", err, c.options.ClientID)
+		}
+		if !since.IsZero() && brief < briefInARow {
+			retry = firstRetry
+		}
+		c.failure.Store(&err)
+		c.options.OnState(err)
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(retry):
+		}
+		retry = min(2*retry, lastRetry)
+	}
+}
+
+// session runs one connection to its end.
+func (c *Client) session(ctx context.Context, connected func()) error {
+	socket, err := c.dial(ctx)
+	if err != nil {
+		return err
+	}
+	defer socket.Close()
+	abort := context.AfterFunc(ctx, func() { _ = socket.Close() })
+	lost := make(chan error, 1)
+	client := paho.NewClient(paho.NewClientOptions().
+		AddBroker("tcp://" + c.options.Address).SetProtocolVersion(4).
+		SetClientID(c.options.ClientID).SetUsername(c.options.User).SetPassword(c.options.Password).
+		SetAutoReconnect(false).SetKeepAlive(keepAlive).SetConnectTimeout(connectTimeout).SetWriteTimeout(writeTimeout).
+		SetConnectionLostHandler(func(_ paho.Client, err error) { lost <- err }).
+		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return newBoundedConn(socket), nil }))
+	if err := await(client.Connect()); err != nil {
+		return err
+	}
+	defer client.Disconnect(uint(writeTimeout.Milliseconds()))
+	// Handlers may reply as soon as their subscription stands.
+	c.current.Store(&client)
+	defer c.current.Store(nil)
+	for _, s := range c.options.Subscriptions {
+		if err := subscribe(client, s); err != nil {
+			return err
+		}
+	}
+	abort()
+	connected()
+	select {
+	case <-ctx.Done():
+		return nil
+	case err := <-lost:
+		return err
+	}
+}
+
+func (c *Client) dial(ctx context.Context) (net.Conn, error) {
+	dialer := &net.Dialer{Timeout: connectTimeout}
+	if c.options.TLS != nil {
+		return (&tls.Dialer{NetDialer: dialer, Config: c.options.TLS}).DialContext(ctx, "tcp", c.options.Address)
+	}
+	return dialer.DialContext(ctx, "tcp", c.options.Address)
+}
+
+func subscribe(client paho.Client, s Subscription) error {
+	token := client.Subscribe(s.Filter, 0, func(_ paho.Client, m paho.Message) {
+		if len(m.Payload()) > MaxPayloadBytes {
+			s.Handle(Message{Topic: m.Topic(), Retained: m.Retained(), TooLarge: true})
+			return
+		}
+		s.Handle(Message{Topic: m.Topic(), Payload: m.Payload(), Retained: m.Retained()})
+	})
+	if err := await(token); err != nil {
+		return err
+	}
+	// paho does not count a refusal as an error.
+	if token.(*paho.SubscribeToken).Result()[s.Filter] == 0x80 {
+		return fmt.Errorf("the broker refused the subscription to %s; check its access list", s.Filter)
+	}
+	return nil
+}
+
+func await(token paho.Token) error {
+	if !token.WaitTimeout(connectTimeout) {
+		return fmt.Errorf("no answer within %s", connectTimeout)
+	}
+	return token.Error()
+}

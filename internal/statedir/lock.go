@@ -1,0 +1,26 @@
+package statedir
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/gofrs/flock"
+)
+
+// Lock makes the directory if need be, and claims it for one holder, such as
+// "gateway". The system releases the claim when the process ends, however it ends.
+func Lock(dir, holder string) (release func(), err error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, fmt.Errorf("state directory: %w; choose another with --state-dir", err)
+	}
+	lock := flock.New(filepath.Join(dir, holder+".lock"))
+	free, err := lock.TryLock()
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("state directory: %w; choose another with --state-dir", err)
+	case !free:
+		return nil, fmt.Errorf("state directory %s is held by another %s; stop it, or choose another with --state-dir", dir, holder)
+	}
+	return func() { _ = lock.Close() }, nil
+}

@@ -1,0 +1,44 @@
+package policy
+
+// Reason says why a request was treated as it was. Reasons appear in results
+// and in the audit log, and keep their spelling.
+type Reason string
+
+// Reasons that the enforcement point gives for a command.
+const (
+	InEnvelope      Reason = "in-envelope"
+	OutsideEnvelope Reason = "outside-envelope"
+	NotFinite       Reason = "not-finite"
+	SafeLocal       Reason = "safe-local"
+	Isolated        Reason = "isolated"
+	// Fallback means that the rules expired or were installed late.
+	Fallback Reason = "fallback"
+	// Unanchored means that the device holds a setpoint that no epoch has anchored on.
+	Unanchored Reason = "unanchored"
+	// RulesChanged means that the rules tightened while the command waited for its device.
+	RulesChanged Reason = "rules-changed"
+	// NotRepresentable means that the device's number format has no value inside the envelope.
+	NotRepresentable Reason = "not-representable"
+	AuditFailed      Reason = "audit-failed"
+	Busy             Reason = "busy"
+	// Unreachable means that the command was not sent.
+	Unreachable Reason = "device-unreachable"
+	// NoReply means that the command was sent once, and that its outcome is unknown.
+	NoReply       Reason = "no-reply"
+	DeviceRefused Reason = "device-refused"
+)
+
+// Reasons for refusing a request before it reaches the enforcement point.
+const (
+	UnknownUnit     Reason = "unknown-unit"
+	NoAuthority     Reason = "no-authority"
+	Unauthenticated Reason = "unauthenticated"
+	BadFunction     Reason = "unsupported-function"
+	BadAddress      Reason = "unmapped-address"
+	Malformed       Reason = "malformed"
+	TooLarge        Reason = "too-large"
+	RepeatedID      Reason = "repeated-id"
+	Expired         Reason = "expired"
+	Retained        Reason = "retained"
+	HardCondition   Reason = "hard-condition"
+)
