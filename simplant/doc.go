@@ -1,0 +1,18 @@
+// Package simplant is the emulated plant: a power grid that runs in real time,
+// the devices that measure and drive it, and a hidden adversary.
+//
+// [Start] brings up the field's MQTT broker, a Modbus/TCP server or an MQTT
+// client for each device, the intrusion detector and the network controller,
+// and writes field.json, which tells a gateway how to reach them. A gateway
+// learns of the plant over those sockets alone. [Plant.Truth],
+// [Plant.WatchWrites] and [Plant.Compromise] are for the bench around both.
+//
+// Three things keep time:
+//
+//   - Load, governors and frequency follow the clock. A setpoint acts from the
+//     moment that its device takes it.
+//   - Once a scan, every device takes its reading of the same instant.
+//   - The adversary moves, and the detector reports, each time the gateway tells
+//     the network controller of a new epoch, so that each decision meets exactly
+//     one report. While the gateway is silent they move once an epoch unprompted.
+package simplant

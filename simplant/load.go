@@ -1,0 +1,35 @@
+package simplant
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/sazt/sazt/internal/grid"
+)
+
+// loadDeviation is the standard deviation of demand about its forecast, as a share.
+const loadDeviation = 0.02
+
+// load gives demand as a multiple of the base load, the same at every bus.
+type load struct {
+	epoch  time.Duration
+	random *rand.Rand
+	// The deviation is from as epoch drawn-1 begins, and to as it ends. The first
+	// from is 0, so the plant starts in balance.
+	drawn    int64
+	from, to float64
+}
+
+func (l *load) forecast(at time.Duration) float64 {
+	return grid.LoadProfile(float64(at) / float64(l.epoch))
+}
+
+// actual must be asked for times that never go back.
+func (l *load) actual(at time.Duration) float64 {
+	for ; l.drawn <= int64(at/l.epoch); l.drawn++ {
+		l.from, l.to = l.to, loadDeviation*l.random.NormFloat64()
+	}
+	x := float64(at%l.epoch) / float64(l.epoch)
+	eased := x * x * (3 - 2*x) // Level at both ends, so epochs join without a kink.
+	return l.forecast(at) * (1 + l.from + (l.to-l.from)*eased)
+}

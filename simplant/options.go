@@ -1,0 +1,59 @@
+package simplant
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/grid"
+)
+
+// minScan keeps scan numbers from outrunning the date that they start from.
+const minScan = time.Millisecond
+
+// Options configure a plant. Only StateDir is required.
+type Options struct {
+	// Grid is the network. Nil means the built-in IEEE 30-bus system.
+	Grid *grid.Grid
+	// Scenario is "fdia", the default, or "quiet".
+	Scenario string
+	// Seed fixes the draws of the load, the noise and the adversary.
+	Seed uint64
+	// Epoch is the gateway's epoch, 1 s by default.
+	Epoch time.Duration
+	// Scan is how often devices take a reading. The default is twice the
+	// interval at which a gateway with this epoch polls.
+	Scan time.Duration
+	// StateDir holds field.json and the broker's store.
+	StateDir string
+	// Host is where the servers listen, 127.0.0.1 by default.
+	Host string
+	// AutoPorts takes free ports in place of the fixed ones.
+	AutoPorts bool
+	// Log may be nil.
+	Log *zap.Logger
+}
+
+// complete fills in the defaults, and checks the result.
+func (o Options) complete() (Options, error) {
+	if o.Grid == nil {
+		o.Grid = grid.IEEE30()
+	}
+	o.Epoch = cmp.Or(o.Epoch, time.Second)
+	o.Scan = cmp.Or(o.Scan, field.ScanInterval(field.PollInterval(o.Epoch)))
+	o.Host = cmp.Or(o.Host, "127.0.0.1")
+	o.Log = cmp.Or(o.Log, zap.NewNop())
+	switch {
+	case o.StateDir == "":
+		return o, errors.New("the plant has no state directory; choose one with --state-dir")
+	case o.Epoch < 2*minScan:
+		return o, fmt.Errorf("an epoch of %s is too short; use %s or more", o.Epoch, 2*minScan)
+	case o.Scan < minScan:
+		return o, fmt.Errorf("a scan interval of %s is too short; use %s or more", o.Scan, minScan)
+	}
+	return o, nil
+}

@@ -1,0 +1,122 @@
+package simplant
+
+import (
+	"slices"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sazt/sazt/internal/grid"
+)
+
+const (
+	// maxStep is far below the governors' lag, which is what keeps the
+	// integration stable however seldom it is asked for.
+	maxStep = 5 * time.Millisecond
+	// maxCatchUp bounds the work after a stall. The slowest mode, with every
+	// governor at a limit, has a time constant of 5 s, so nothing older shows.
+	maxCatchUp = time.Minute
+	// maxShedShare is the part of a bus's load that can be shed.
+	maxShedShare = 0.25
+)
+
+// physics is the grid's continuous state. With f the frequency's deviation,
+//
+//	M df/dt       = sum(output) - served load - D f
+//	T d output/dt = (setpoint - share K f, cut to the limits) - output
+type physics struct {
+	grid     *grid.Grid
+	machines grid.Machines
+	load     load
+	// droopMWPerHz is each generator's share of K.
+	droopMWPerHz []float64
+
+	setpointMW  []float64
+	shedOrderMW []float64 // by bus
+
+	at          time.Duration // since the plant started
+	loadFactor  float64
+	deviationHz float64
+	outputMW    []float64
+}
+
+func newPhysics(g *grid.Grid, l load) *physics {
+	p := &physics{
+		grid: g, machines: g.Machines(), load: l, loadFactor: 1,
+		setpointMW: g.ProportionalMW(g.TotalLoadMW), shedOrderMW: make([]float64, len(g.Buses)),
+	}
+	for i, gen := range g.Generators {
+		p.droopMWPerHz = append(p.droopMWPerHz, gen.MaxMW)
+		p.setpointMW[i] = p.withinLimits(i, p.setpointMW[i])
+	}
+	floats.Scale(p.machines.DroopMWPerHz/floats.Sum(p.droopMWPerHz), p.droopMWPerHz)
+	p.outputMW = slices.Clone(p.setpointMW)
+	return p
+}
+
+func (p *physics) withinLimits(generator int, mw float64) float64 {
+	gen := &p.grid.Generators[generator]
+	return min(max(mw, gen.MinMW), gen.MaxMW)
+}
+
+// advance integrates up to a time. An earlier time changes nothing.
+func (p *physics) advance(to time.Duration) {
+	p.at = max(p.at, to-maxCatchUp)
+	for p.at < to {
+		p.step(min(maxStep, to-p.at))
+	}
+}
+
+// step is a leapfrog: half a step of frequency on each side of a whole step of
+// the governors. It is of second order, and never takes an output past a limit.
+func (p *physics) step(d time.Duration) {
+	seconds := d.Seconds()
+	p.swing(seconds / 2)
+	lags := seconds / p.machines.GovernorLagS
+	closed := lags / (1 + lags/2)
+	for i, mw := range p.outputMW {
+		targetMW := p.withinLimits(i, p.setpointMW[i]-p.droopMWPerHz[i]*p.deviationHz)
+		p.outputMW[i] += closed * (targetMW - mw)
+	}
+	p.at += d
+	p.loadFactor = p.load.actual(p.at)
+	p.swing(seconds / 2)
+}
+
+func (p *physics) swing(seconds float64) {
+	surplusMW := floats.Sum(p.outputMW) - p.machines.DampingMWPerHz*p.deviationHz
+	for bus := range p.shedOrderMW {
+		surplusMW -= p.servedMW(bus)
+	}
+	p.deviationHz += seconds * surplusMW / p.machines.InertiaMWsPerHz
+}
+
+func (p *physics) frequencyHz() float64 { return p.machines.NominalHz + p.deviationHz }
+
+// demandMW is the total before shedding.
+func (p *physics) demandMW() float64 { return p.grid.TotalLoadMW * p.loadFactor }
+
+func (p *physics) forecastMW() float64 { return p.grid.TotalLoadMW * p.load.forecast(p.at) }
+
+// shedMW is as much of a bus's order as has effect.
+func (p *physics) shedMW(bus int) float64 {
+	return min(p.shedOrderMW[bus], max(0, maxShedShare*p.grid.BaseLoadMW[bus]*p.loadFactor))
+}
+
+func (p *physics) servedMW(bus int) float64 {
+	return p.grid.BaseLoadMW[bus]*p.loadFactor - p.shedMW(bus)
+}
+
+// anglesRad solves the flow for the actual outputs. The mismatch that is moving
+// the frequency is spread over the loads; left to the reference bus, it would
+// show there as power that its generator is not making.
+func (p *physics) anglesRad() []float64 {
+	loadMW := make([]float64, len(p.grid.Buses))
+	for bus := range loadMW {
+		loadMW[bus] = p.servedMW(bus)
+	}
+	if totalMW := floats.Sum(loadMW); totalMW > 0 {
+		floats.Scale(floats.Sum(p.outputMW)/totalMW, loadMW)
+	}
+	return p.grid.AnglesRad(p.outputMW, loadMW)
+}

@@ -1,0 +1,141 @@
+package simplant
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"net"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+
+	"go.uber.org/zap"
+
+	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/statedir"
+)
+
+// Plant is a running plant. Its methods are safe for concurrent use.
+type Plant struct {
+	options Options
+	devices []field.Device
+	members map[string]*member // by name
+	file    field.File
+
+	world  *world
+	scan   atomic.Pointer[scan]
+	writes writeWatchers
+	// gatewayEpoch tells runEpochs that a gateway is setting the pace. It holds
+	// one signal, a second is dropped as saying the same, and it is never closed.
+	gatewayEpoch chan struct{}
+
+	closers []func()
+	closing sync.Once
+}
+
+// Start returns once every device is serving its first scan and field.json is
+// in the state directory. ctx bounds the start alone: the plant runs until
+// Close. After an error nothing is left running.
+func Start(ctx context.Context, o Options) (*Plant, error) {
+	s, err := findScenario(o.Scenario)
+	if err != nil {
+		return nil, err
+	}
+	if o, err = o.complete(); err != nil {
+		return nil, err
+	}
+	p := &Plant{
+		options: o, devices: field.Layout(o.Grid), world: newWorld(o, s, clock.System{}),
+		writes:       writeWatchers{watchers: map[*func(Write)]struct{}{}},
+		gatewayEpoch: make(chan struct{}, 1),
+	}
+	p.members = p.newMembers()
+	if err := p.start(ctx); err != nil {
+		p.Close()
+		return nil, err
+	}
+	return p, nil
+}
+
+func (p *Plant) start(ctx context.Context) error {
+	release, err := statedir.Lock(p.options.StateDir, "plant")
+	if err != nil {
+		return err
+	}
+	p.onClose(release)
+
+	path := filepath.Join(p.options.StateDir, "field.json")
+	p.file = field.File{
+		Version: field.FileVersion, Password: p.gatewayPassword(path),
+		Addresses: field.Addresses{Modbus: map[string]string{}},
+	}
+	if err := p.startMQTT(ctx); err != nil {
+		return err
+	}
+	p.takeScan(firstScanNumber(p.world.clock.Date()))
+	for _, d := range p.devices {
+		if d.Protocol != field.Modbus {
+			continue
+		}
+		if p.file.Modbus[d.Name], err = p.startModbus(d); err != nil {
+			return err
+		}
+	}
+	if err := statedir.WriteJSON(path, p.file, 0o600); err != nil {
+		return fmt.Errorf("writing %s: %w", path, err)
+	}
+
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var loops sync.WaitGroup
+	loops.Go(func() { p.runScans(running) })
+	loops.Go(func() { p.runEpochs(running) })
+	p.onClose(func() {
+		stop()
+		loops.Wait()
+	})
+	return nil
+}
+
+// gatewayPassword keeps the last run's, so that a gateway can outlive the plant.
+func (p *Plant) gatewayPassword(path string) string {
+	last, err := field.ReadFile(path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		p.options.Log.Warn("the gateway gets a new field password; restart any gateway that has the old one", zap.Error(err))
+	}
+	if last.Password == "" {
+		return rand.Text()
+	}
+	return last.Password
+}
+
+func (p *Plant) listenAddress(fixedPort int) string {
+	if p.options.AutoPorts {
+		return net.JoinHostPort(p.options.Host, "0")
+	}
+	return net.JoinHostPort(p.options.Host, strconv.Itoa(fixedPort))
+}
+
+// Field returns what a gateway needs to reach the plant, as field.json has it.
+func (p *Plant) Field() field.File {
+	f := p.file
+	f.Modbus = maps.Clone(f.Modbus)
+	return f
+}
+
+func (p *Plant) onClose(closer func()) { p.closers = append(p.closers, closer) }
+
+// Close stops the plant, ends every connection and frees the state directory.
+// field.json stays, for its password. A second Close does nothing.
+func (p *Plant) Close() {
+	p.closing.Do(func() {
+		for _, closer := range slices.Backward(p.closers) {
+			closer()
+		}
+	})
+}

@@ -1,0 +1,63 @@
+package simplant
+
+import (
+	"context"
+	"time"
+
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/grid"
+)
+
+// scan is what every device shows until the next one. It is immutable.
+type scan struct {
+	number uint32
+	sample
+}
+
+// firstScanNumber counts milliseconds, so a restarted plant begins beyond where
+// the last one got to, and a gateway cannot take a new scan for an old one. It
+// stays in the lower half of the range, which leaves years before a wrap.
+func firstScanNumber(date time.Time) uint32 { return 1 + uint32(date.UnixMilli())%(1<<31) }
+
+// reading is one device's part of the scan.
+func (s *scan) reading(g *grid.Grid, d field.Device) field.Reading {
+	values := make([]float32, d.Values())
+	switch d.Kind {
+	case field.Station:
+		for i, meter := range d.Meters {
+			values[i] = float32(s.meterMW[meter])
+		}
+	case field.Generator:
+		gen := g.Generators[d.Generator]
+		values = append(values[:0], float32(s.outputMW[d.Generator]), float32(gen.MinMW), float32(gen.MaxMW))
+	case field.System:
+		values[field.SystemDemandMW] = float32(s.demandMW)
+		values[field.SystemForecastMW] = float32(s.forecastMW)
+		values[field.SystemFrequencyHz] = float32(s.frequencyHz)
+	}
+	return field.Reading{Scan: s.number, Values: values}
+}
+
+// takeScan replaces the scan on all Modbus devices at once, and has the MQTT devices publish it.
+func (p *Plant) takeScan(number uint32) {
+	s := &scan{number: number, sample: p.world.sample()}
+	p.scan.Store(s)
+	for _, d := range p.devices {
+		if d.Protocol == field.MQTT {
+			publish(p, d.Name, field.ReadingTopic(d.Name), s.reading(p.options.Grid, d))
+		}
+	}
+}
+
+func (p *Plant) runScans(ctx context.Context) {
+	ticker := time.NewTicker(p.options.Scan)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			p.takeScan(max(1, p.scan.Load().number+1)) // 0 is no scan's number.
+		}
+	}
+}

@@ -1,0 +1,185 @@
+package simplant
+
+import (
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/sazt/sazt/internal/adversary"
+	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/grid"
+)
+
+// Each source of chance has its own stream, so that the number of scans taken
+// changes neither the load nor the attack.
+const (
+	loadStream = iota + 1
+	noiseStream
+	adversaryStream
+)
+
+// A meter's noise is a share of its reading, with a floor.
+const (
+	noiseShare   = 0.02
+	noiseFloorPU = 0.001
+)
+
+// world is everything behind the devices. It has no sockets and no goroutines,
+// and moves only when called. It is safe for concurrent use.
+type world struct {
+	grid     *grid.Grid
+	scenario scenario
+	clock    clock.Clock
+	started  time.Duration
+
+	mu        sync.Mutex
+	physics   *physics
+	noise     *rand.Rand
+	adversary *adversary.Process
+	epoch     uint64
+	rules     field.PeerRules
+}
+
+func newWorld(o Options, s scenario, c clock.Clock) *world {
+	w := &world{
+		grid: o.Grid, scenario: s, clock: c, started: c.Now(),
+		physics:   newPhysics(o.Grid, load{epoch: o.Epoch, random: rand.New(rand.NewPCG(o.Seed, loadStream))}),
+		noise:     rand.New(rand.NewPCG(o.Seed, noiseStream)),
+		adversary: adversary.New(o.Grid, s.rates, o.Seed, adversaryStream),
+		// A network that no gateway has restricted is open.
+		rules: field.PeerRules{Authority: slices.Repeat([]float64{1}, len(o.Grid.Meters))},
+	}
+	w.adversary.Aim()
+	return w
+}
+
+// catchUp brings the physics to the present, and returns it. The caller holds mu.
+func (w *world) catchUp() time.Duration {
+	now := w.clock.Now()
+	w.physics.advance(now - w.started)
+	return now
+}
+
+// sample is what the instruments show at one instant.
+type sample struct {
+	meterMW, outputMW                 []float64
+	demandMW, forecastMW, frequencyHz float64
+}
+
+func (w *world) sample() sample {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.catchUp()
+	p := w.physics
+	s := sample{
+		meterMW: w.grid.ReadingsMW(p.anglesRad()), outputMW: slices.Clone(p.outputMW),
+		demandMW: p.demandMW(), forecastMW: p.forecastMW(), frequencyHz: p.frequencyHz(),
+	}
+	sigmaMW := w.grid.SigmaMW(s.outputMW, noiseShare, noiseFloorPU)
+	attackMW := make([]float64, len(sigmaMW))
+	w.adversary.Attack(attackMW, sigmaMW)
+	for i := range s.meterMW {
+		s.meterMW[i] += sigmaMW[i]*w.noise.NormFloat64() + attackMW[i]
+	}
+	return s
+}
+
+func (w *world) setpointMW(generator int) float64 {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.physics.setpointMW[generator]
+}
+
+// setSetpoint takes a finite value, and returns what the generator holds and since when.
+func (w *world) setSetpoint(generator int, mw float64) (heldMW float64, at time.Duration) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	at = w.catchUp()
+	heldMW = w.physics.withinLimits(generator, mw)
+	w.physics.setpointMW[generator] = heldMW
+	return heldMW, at
+}
+
+func (w *world) shedOrdersMW() []float64 {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return slices.Clone(w.physics.shedOrderMW)
+}
+
+// orderShedding replaces the orders of consecutive buses.
+func (w *world) orderShedding(firstBus int, mw []float64) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.catchUp()
+	copy(w.physics.shedOrderMW[firstBus:], mw)
+}
+
+// enforce keeps rules, and says whether they tell of another epoch than the last did.
+func (w *world) enforce(rules field.PeerRules) (newEpoch bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	newEpoch = rules.Epoch != w.rules.Epoch
+	w.rules = rules
+	return newEpoch
+}
+
+// turn is what came of one epoch of the adversary.
+type turn struct {
+	epoch uint64
+	// victims are the meters with which a new attack began, if one did.
+	victims []int
+	report  field.Alerts
+}
+
+func (w *world) nextEpoch() turn {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.epoch++
+	t := turn{epoch: w.epoch, report: field.Alerts{Units: []string{}}}
+	w.adversary.Spread(w.rules.Authority)
+	if w.scenario.attacksAt(w.epoch) {
+		t.victims = slices.Sorted(slices.Values(w.adversary.Strike(adversary.FirstVictims)))
+	}
+	w.adversary.Aim()
+	alerts := make([]bool, len(w.grid.Meters))
+	w.adversary.Alerts(alerts)
+	for meter, alert := range alerts {
+		if alert {
+			t.report.Units = append(t.report.Units, w.grid.Meters[meter].ID)
+		}
+	}
+	return t
+}
+
+// compromise returns the epoch in which the meters fell.
+func (w *world) compromise(meters []int) uint64 {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, meter := range meters {
+		w.adversary.Compromise(meter)
+	}
+	return w.epoch
+}
+
+func (w *world) truth() Truth {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.catchUp()
+	p := w.physics
+	t := Truth{
+		Epoch: w.epoch, RulesVersion: w.rules.Version,
+		FlowsMW: w.grid.FlowsMW(p.anglesRad()), OutputsMW: slices.Clone(p.outputMW), SetpointsMW: slices.Clone(p.setpointMW),
+		DemandMW: p.demandMW(), FrequencyHz: p.frequencyHz(),
+	}
+	for bus := range w.grid.Buses {
+		t.ShedMW = append(t.ShedMW, p.shedMW(bus))
+	}
+	for meter, owned := range w.adversary.Compromised() {
+		if owned {
+			t.Compromised = append(t.Compromised, meter)
+		}
+	}
+	return t
+}

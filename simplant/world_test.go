@@ -1,0 +1,140 @@
+package simplant
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/field"
+)
+
+// manualWorld runs on a clock that the test moves.
+func manualWorld(t *testing.T, name string, epoch time.Duration) (*world, *clock.Manual) {
+	t.Helper()
+	s, err := findScenario(name)
+	must(t, err)
+	c := &clock.Manual{}
+	return newWorld(Options{Grid: ieee30, Epoch: epoch, Seed: 1}, s, c), c
+}
+
+// stepResponseHz solves the swing and governor equations for a step in a setpoint.
+func stepResponseHz(stepMW float64, after time.Duration) float64 {
+	m := ieee30.Machines()
+	stiffness := m.DampingMWPerHz + m.DroopMWPerHz
+	decay := (m.DampingMWPerHz/m.InertiaMWsPerHz + 1/m.GovernorLagS) / 2
+	ring := math.Sqrt(stiffness/(m.InertiaMWsPerHz*m.GovernorLagS) - decay*decay)
+	s := after.Seconds()
+	return stepMW / stiffness * (1 - math.Exp(-decay*s)*(math.Cos(ring*s)+decay/ring*math.Sin(ring*s)))
+}
+
+func TestFrequencyFollowsTheEquationsAtAnyScanInterval(t *testing.T) {
+	for _, interval := range []time.Duration{time.Millisecond, 200 * time.Millisecond, 3 * time.Second, 24 * time.Hour} {
+		w, c := manualWorld(t, "quiet", math.MaxInt64)
+		w.setSetpoint(1, w.setpointMW(1)+20)
+		for range 10 {
+			c.Advance(interval)
+			near(t, "frequency", w.truth().FrequencyHz, 60+stepResponseHz(20, c.Now()), 5e-5)
+		}
+	}
+}
+
+func TestDroopIsSharedByCapacityWithinLimits(t *testing.T) {
+	w, c := manualWorld(t, "quiet", math.MaxInt64)
+	w.setSetpoint(0, 300)
+	w.setSetpoint(2, -5)
+	c.Advance(time.Minute)
+	truth, m := w.truth(), ieee30.Machines()
+	deviationHz := truth.FrequencyHz - 60
+	for i, gen := range ieee30.Generators {
+		wantMW := max(0, truth.SetpointsMW[i]-gen.MaxMW/900.2*m.DroopMWPerHz*deviationHz)
+		near(t, gen.ID, truth.OutputsMW[i], wantMW, 1e-3)
+	}
+	near(t, "the surplus", floats.Sum(truth.OutputsMW)-truth.DemandMW, m.DampingMWPerHz*deviationHz, 1e-3)
+}
+
+func TestLoadIsSmoothAndStraysByTwoPercent(t *testing.T) {
+	const epochs, steps = 2000, 50
+	l := load{epoch: time.Second, random: rand.New(rand.NewPCG(1, loadStream))}
+	last, largestJump, squares := 1.0, 0.0, 0.0
+	for i := range epochs * steps {
+		at := time.Duration(i) * time.Second / steps
+		factor := l.actual(at)
+		last, largestJump = factor, max(largestJump, math.Abs(factor-last))
+		if i%steps == 0 {
+			squares += math.Pow(factor/l.forecast(at)-1, 2)
+		}
+	}
+	near(t, "the deviation", math.Sqrt(squares/epochs), 0.02, 0.001)
+	near(t, "the largest jump", largestJump, 0, 0.005)
+}
+
+func TestHonestScansPassTheChiSquareTest(t *testing.T) {
+	const scans = 600
+	w, c := manualWorld(t, "quiet", time.Second)
+	meters, passed := len(ieee30.Meters), 0.0
+	threshold := distuv.ChiSquared{K: float64(meters - ieee30.States)}.Quantile(0.95)
+	for range scans {
+		c.Advance(200 * time.Millisecond)
+		s := w.sample()
+		h, z := mat.NewDense(meters, ieee30.States, nil), mat.NewVecDense(meters, nil)
+		for i, sigmaMW := range ieee30.SigmaMW(s.outputMW, 0.02, 0.001) {
+			z.SetVec(i, s.meterMW[i]/sigmaMW)
+			for _, term := range ieee30.MeterRows[i] {
+				h.Set(i, term.State, ieee30.BaseMVA*term.Value/sigmaMW)
+			}
+		}
+		var angles, residual mat.VecDense
+		must(t, angles.SolveVec(h, z))
+		residual.MulVec(h, &angles)
+		residual.SubVec(z, &residual)
+		if mat.Dot(&residual, &residual) <= threshold {
+			passed++
+		}
+	}
+	near(t, "the share that pass", passed/scans, 0.95, 0.025)
+}
+
+func TestOnlyCompromisedMetersLie(t *testing.T) {
+	honest, _ := manualWorld(t, "quiet", time.Second)
+	attacked, _ := manualWorld(t, "quiet", time.Second)
+	victims := []int{3, 17}
+	attacked.compromise(victims)
+	honestMW := honest.sample().meterMW
+	for meter, mw := range attacked.sample().meterMW {
+		if lies := mw != honestMW[meter]; lies != slices.Contains(victims, meter) {
+			t.Errorf("meter %d lies: %t", meter, lies)
+		}
+	}
+}
+
+func TestScenarios(t *testing.T) {
+	for name, want := range map[string][]uint64{"fdia": {5, 45, 85}, "quiet": nil} {
+		w, _ := manualWorld(t, name, time.Second)
+		w.enforce(field.PeerRules{Authority: make([]float64, len(ieee30.Meters))})
+		var attacks []uint64
+		alerts := 0
+		for range 100 {
+			before := w.truth().Compromised
+			turn := w.nextEpoch()
+			alerts += len(turn.report.Units)
+			if len(turn.victims) == 5 {
+				attacks = append(attacks, turn.epoch)
+			}
+			for _, meter := range w.truth().Compromised {
+				if !slices.Contains(before, meter) && !slices.Contains(turn.victims, meter) {
+					t.Errorf("%s: meter %d fell though no link has authority", name, meter)
+				}
+			}
+		}
+		if !slices.Equal(attacks, want) || (alerts == 0) != (name == "quiet") {
+			t.Errorf("%s: %d alerts, and attacks at %v, want %v", name, alerts, attacks, want)
+		}
+	}
+}
