@@ -6,6 +6,16 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
+// Sum adds values in order. The rounding of gonum's floats.Sum depends on where
+// the slice lies in memory, so a decision that used it could not be replayed.
+func Sum(values []float64) float64 {
+	sum := 0.0
+	for _, v := range values {
+		sum += v
+	}
+	return sum
+}
+
 // AnglesRad solves the DC power flow. The reference bus takes any mismatch.
 func (g *Grid) AnglesRad(generationMW, loadMW []float64) []float64 {
 	injectionMW := floats.ScaleTo(make([]float64, len(loadMW)), -1, loadMW)
@@ -24,6 +34,14 @@ func (g *Grid) ReadingsMW(anglesRad []float64) []float64 { return g.evaluate(g.M
 
 // FlowsMW returns each branch's flow, positive out of its from-bus.
 func (g *Grid) FlowsMW(anglesRad []float64) []float64 { return g.evaluate(g.BranchRows, anglesRad) }
+
+// SolveFlowsMW writes into flowsMW each branch's flow under these injections,
+// one for each bus. The reference bus takes any mismatch.
+func (g *Grid) SolveFlowsMW(flowsMW, injectionMW []float64) {
+	for branch := range flowsMW {
+		flowsMW[branch] = floats.Dot(g.PTDF.RawRowView(branch), injectionMW)
+	}
+}
 
 // InjectionsMW returns each bus's generation less its load.
 func (g *Grid) InjectionsMW(anglesRad []float64) []float64 { return g.evaluate(g.BusRows, anglesRad) }
@@ -59,7 +77,7 @@ func (g *Grid) ProportionalMW(totalMW float64) []float64 {
 // generation and the base load pattern, and at least floorPU. No reported
 // reading enters, or a lying meter could choose its own weight.
 func (g *Grid) SigmaMW(generationMW []float64, share, floorPU float64) []float64 {
-	sigma := g.ReadingsMW(g.AnglesRad(generationMW, g.LoadPatternMW(floats.Sum(generationMW))))
+	sigma := g.ReadingsMW(g.AnglesRad(generationMW, g.LoadPatternMW(Sum(generationMW))))
 	for i, mw := range sigma {
 		sigma[i] = max(share*math.Abs(mw), floorPU*g.BaseMVA)
 	}

@@ -94,6 +94,14 @@ func (g *Grid) GeneratorIndex(id string) (int, bool) {
 	return i, ok
 }
 
+// StateBus returns the index of the bus whose angle is at this position.
+func (g *Grid) StateBus(state int) int {
+	if state >= g.busIndex[g.ReferenceBus] {
+		return state + 1
+	}
+	return state
+}
+
 // stateOf returns the position of a bus's angle; the reference bus has none.
 func (g *Grid) stateOf(bus int) (int, bool) {
 	reference := g.busIndex[g.ReferenceBus]

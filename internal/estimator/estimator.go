@@ -1,0 +1,190 @@
+package estimator
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+)
+
+// Quality is what weights and noise say about an estimate before any reading is taken.
+type Quality struct {
+	Rank int
+	// Observable says that Rank is full.
+	Observable bool
+	// DOF is the number of admitted meters less the rank.
+	DOF int
+	// Trace is that of the inverse gain matrix, in rad². It is 0 unless Observable.
+	Trace float64
+}
+
+// Estimator estimates under one choice of weights and noise at a time. It
+// reuses scratch space, so each goroutine needs its own.
+type Estimator struct {
+	model    *Model
+	observer *observer
+	quality  Quality
+	weights  []float64
+	sigmaMW  []float64
+
+	// The estimate uses precision, which is weight over variance. The bad-data
+	// statistic does not depend on weights: it uses testPrecision, which counts
+	// each admitted meter in full. Unless some weight is partial, they are equal.
+	precision, testPrecision []float64
+	gain, testGain           *cholesky
+	partial                  bool
+
+	work []float64
+}
+
+// New returns an Estimator that is ready for Configure.
+func (m *Model) New() *Estimator {
+	meters := len(m.rows)
+	return &Estimator{
+		model: m, observer: newObserver(m),
+		weights: make([]float64, meters), sigmaMW: make([]float64, meters),
+		precision: make([]float64, meters), testPrecision: make([]float64, meters),
+		gain: newCholesky(m.pattern), testGain: newCholesky(m.pattern),
+		work: make([]float64, m.states),
+	}
+}
+
+// Configure sets each meter's weight and noise, which must be positive. It keeps neither slice.
+func (e *Estimator) Configure(weights, sigmaMW []float64) Quality {
+	copy(e.weights, weights)
+	copy(e.sigmaMW, sigmaMW)
+	admitted := 0
+	e.partial = false
+	for i, w := range weights {
+		e.precision[i], e.testPrecision[i] = 0, 0
+		if w > 0 {
+			admitted++
+			e.testPrecision[i] = 1 / (sigmaMW[i] * sigmaMW[i])
+			e.precision[i] = w * e.testPrecision[i]
+			e.partial = e.partial || w != 1
+		}
+	}
+	q := Quality{Rank: e.observer.rank(weights)}
+	if q.Rank == e.model.states {
+		q.Observable = e.gain.factor(e.model.rows, e.precision) &&
+			(!e.partial || e.testGain.factor(e.model.rows, e.testPrecision))
+		if q.Observable {
+			q.Trace = e.gain.inverseTrace()
+		} else {
+			q.Rank-- // A direction lost to rounding is as unknown as one that no meter sees.
+		}
+	}
+	q.DOF = admitted - q.Rank
+	e.quality = q
+	return q
+}
+
+func (e *Estimator) testFactor() *cholesky {
+	if e.partial {
+		return e.testGain
+	}
+	return e.gain
+}
+
+// Try returns the Quality there would be if one meter had another weight,
+// without changing e, which must be Observable.
+func (e *Estimator) Try(meter int, weight float64) Quality {
+	q, old := e.quality, e.weights[meter]
+	if weight == old {
+		return q
+	}
+	q.DOF += admission(weight) - admission(old)
+	if weight == 0 {
+		e.weights[meter] = 0
+		rank := e.observer.rank(e.weights)
+		e.weights[meter] = old
+		if rank < q.Rank {
+			return Quality{Rank: rank, DOF: q.DOF + 1}
+		}
+	}
+	leverage := e.influence(e.work, meter)
+	q.Trace -= e.updateGain(meter, weight-old, leverage) * floats.Dot(e.work, e.work)
+	return q
+}
+
+func admission(weight float64) int {
+	if weight > 0 {
+		return 1
+	}
+	return 0
+}
+
+// influence writes Ph into direction and returns h'Ph, where P is the inverse
+// gain and h the meter's row.
+func (e *Estimator) influence(direction []float64, meter int) float64 {
+	scatter(direction, e.model.rows[meter])
+	e.gain.solve(direction)
+	return e.model.rows[meter].Dot(direction)
+}
+
+// updateGain returns k such that changing the meter's weight by delta takes
+// k (Ph)(Ph)' from P. The floor keeps a meter that rounding makes look critical
+// from giving a negative trace: it gives a vast one.
+func (e *Estimator) updateGain(meter int, delta, leverage float64) float64 {
+	precision := delta / (e.sigmaMW[meter] * e.sigmaMW[meter])
+	return precision / max(1+precision*leverage, 1e-15)
+}
+
+// Threshold returns the largest statistic that passes the bad-data test.
+func (e *Estimator) Threshold() float64 { return e.model.tests[e.quality.DOF]().threshold }
+
+// Estimate writes the estimate into anglesRad and returns the bad-data
+// statistic. readingsMW has an entry for every meter; those of weight 0 are not
+// read. Without full rank, the estimate is the one of least norm.
+func (e *Estimator) Estimate(anglesRad, readingsMW []float64) (statistic float64) {
+	e.fit(anglesRad, readingsMW, e.precision, e.gain)
+	fitted := anglesRad
+	if e.partial {
+		fitted = e.work
+		e.fit(fitted, readingsMW, e.testPrecision, e.testGain)
+	}
+	for i, row := range e.model.rows {
+		if e.weights[i] > 0 {
+			residual := readingsMW[i] - row.Dot(fitted)
+			statistic += e.testPrecision[i] * residual * residual
+		}
+	}
+	return statistic
+}
+
+func (e *Estimator) fit(anglesRad, readingsMW, precision []float64, gain *cholesky) {
+	clear(anglesRad)
+	if !e.quality.Observable {
+		e.fitLeastNorm(anglesRad, readingsMW, precision)
+		return
+	}
+	for i, row := range e.model.rows {
+		if e.weights[i] > 0 {
+			for _, t := range row {
+				anglesRad[t.State] += precision[i] * readingsMW[i] * t.Value
+			}
+		}
+	}
+	gain.solve(anglesRad)
+}
+
+func (e *Estimator) fitLeastNorm(anglesRad, readingsMW, precision []float64) {
+	if e.quality.Rank == 0 {
+		return
+	}
+	design := mat.NewDense(len(e.model.rows), e.model.states, nil)
+	target := mat.NewVecDense(len(e.model.rows), nil)
+	for i, row := range e.model.rows {
+		if e.weights[i] > 0 {
+			root := math.Sqrt(precision[i])
+			target.SetVec(i, root*readingsMW[i])
+			for _, t := range row {
+				design.Set(i, t.State, root*t.Value)
+			}
+		}
+	}
+	var svd mat.SVD
+	if svd.Factorize(design, mat.SVDThin) {
+		svd.SolveVecTo(mat.NewVecDense(len(anglesRad), anglesRad), target, e.quality.Rank)
+	}
+}
