@@ -1,0 +1,98 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/sazt/sazt/policy"
+)
+
+// weighReport applies Bayes' rule to each meter that r covers, and reports whether there was one.
+func (e *Engine) weighReport(belief []float64, r Report) bool {
+	detection := rateOr(r.Detection, e.params.Belief.Detection)
+	falseAlarm := rateOr(r.FalseAlarm, e.params.Belief.FalseAlarm)
+	flagged, covered := members(r.Flagged, len(belief)), members(r.Covered, len(belief))
+	weighed := false
+	for i, p := range belief {
+		var ifCompromised, ifHealthy float64
+		switch {
+		case flagged[i]:
+			ifCompromised, ifHealthy = detection, falseAlarm
+		case covered[i] || r.Covered == nil:
+			ifCompromised, ifHealthy = 1-detection, 1-falseAlarm
+		default:
+			continue
+		}
+		belief[i], weighed = ifCompromised*p/(ifCompromised*p+ifHealthy*(1-p)), true
+	}
+	return weighed
+}
+
+// rateOr refuses a rate of 0 or 1, with which one report could make a belief certain.
+func rateOr(rate, fallback float64) float64 {
+	if rate > 0 && rate < 1 {
+		return rate
+	}
+	return fallback
+}
+
+// members marks the indices that lie below length.
+func members(indices []int, length int) []bool {
+	marked := make([]bool, length)
+	for _, i := range indices {
+		if within(i, length) {
+			marked[i] = true
+		}
+	}
+	return marked
+}
+
+// predictMeter returns meter i's belief an epoch on: it may recover, or be
+// compromised by a peer or from outside.
+func (e *Engine) predictMeter(i int, belief []float64, modes []meterMode) float64 {
+	escapes := 1 - e.params.FreshCompromise
+	for _, peer := range e.grid.Peers[i] {
+		// Authority falls with the ordinal, so a link has that of its stricter end.
+		escapes *= 1 - e.params.Belief.Spread*e.peerAuthority[max(modes[i], modes[peer])]*belief[peer]
+	}
+	return belief[i]*(1-e.params.Belief.Recovery) + (1-belief[i])*(1-escapes)
+}
+
+// PredictBelief returns the beliefs an epoch on. Given the truth as zeros and
+// ones, it returns each meter's chance of being compromised next.
+func (e *Engine) PredictBelief(belief []float64, modes []policy.MeterMode) []float64 {
+	next := make([]float64, len(belief))
+	for i := range next {
+		next[i] = e.predictMeter(i, belief, modes)
+	}
+	return next
+}
+
+// Advance ends the epoch, predicting each belief one step ahead unless it is frozen.
+func (e *Engine) Advance(s *State) {
+	if !s.Frozen {
+		s.Belief = e.PredictBelief(s.Belief, s.Meters)
+	}
+	s.Epoch++
+}
+
+// GeneratorBeliefs returns, for each generator, the largest belief among the meters at its station.
+func (e *Engine) GeneratorBeliefs(belief []float64) []float64 {
+	beliefs := make([]float64, len(e.grid.Generators))
+	for i, meters := range e.grid.GeneratorMeters {
+		for _, m := range meters {
+			beliefs[i] = max(beliefs[i], belief[m])
+		}
+	}
+	return beliefs
+}
+
+// weighReports updates s from an epoch's reports.
+func (e *Engine) weighReports(s *State, reports []Report) {
+	s.Belief = slices.Clone(s.Belief)
+	s.Frozen = e.params.FreezeWithoutEvidence
+	for _, r := range reports {
+		if e.weighReport(s.Belief, r) {
+			s.Frozen = false
+		}
+	}
+}

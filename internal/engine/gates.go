@@ -1,0 +1,156 @@
+package engine
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/sazt/sazt/internal/estimator"
+)
+
+// gates holds a choice of weights to the rank, redundancy and trace gates, at one noise level.
+type gates struct {
+	*Engine
+	sigmaMW []float64
+	// fullTrace is the trace with every meter in full.
+	fullTrace float64
+}
+
+func (e *Engine) newGates(generationMW []float64) gates {
+	sigmaMW := e.SigmaMW(generationMW)
+	return gates{e, sigmaMW, e.estimator.Configure(e.fullWeights, sigmaMW).Trace}
+}
+
+// configure leaves the engine's estimator set to these weights.
+func (g gates) configure(weights []float64) estimator.Quality {
+	return g.estimator.Configure(weights, g.sigmaMW)
+}
+
+func (g gates) traceRatio(q estimator.Quality) float64 {
+	if !q.Observable {
+		return 0
+	}
+	return finite(q.Trace / g.fullTrace)
+}
+
+// failed returns the first gate that q fails, or "".
+func (g gates) failed(q estimator.Quality) Code {
+	switch {
+	case !q.Observable:
+		return CodeRank
+	case q.DOF < g.params.Estimator.MinRedundancy:
+		return CodeRedundancy
+	case g.traceRatio(q) > g.params.Estimator.MaxTraceRatio:
+		return CodeTrace
+	}
+	return ""
+}
+
+// explain words the gate that weights, whose quality is q, fail.
+func (g gates) explain(q estimator.Quality, weights []float64) Condition {
+	c := Condition{Code: g.failed(q)}
+	switch p := g.params.Estimator; c.Code {
+	case CodeRank:
+		c.Cause = g.explainBlindSpot(weights)
+	case CodeRedundancy:
+		c.Cause = fmt.Sprintf("%d meters are spare, and the bad-data test needs %d", q.DOF, p.MinRedundancy)
+	default:
+		c.Cause = fmt.Sprintf("the estimate's variance is %.3g times that with every meter, and the limit is %g", g.traceRatio(q), p.MaxTraceRatio)
+	}
+	return c
+}
+
+func (c *constants) explainBlindSpot(weights []float64) string {
+	states, meters := c.model.BlindSpot(weights)
+	switch len(meters) {
+	case 0:
+		return "the meters' noise is too uneven to estimate from"
+	case 1:
+		return fmt.Sprintf("%s is the only meter that sees %s", c.meterIDs[meters[0]], c.nameBuses(states))
+	}
+	return fmt.Sprintf("no meter sees %s without %s", c.nameBuses(states), nameSome(meters, "or", func(i int) string { return c.meterIDs[i] }))
+}
+
+func (c *constants) nameBuses(states []int) string {
+	noun := "buses "
+	if len(states) == 1 {
+		noun = "bus "
+	}
+	return noun + nameSome(states, "and", func(s int) string { return strconv.Itoa(c.grid.Buses[c.grid.StateBus(s)].Number) })
+}
+
+// nameSome lists the first few items in words, and counts the rest.
+func nameSome(items []int, conjunction string, name func(int) string) string {
+	const most = 4
+	var names []string
+	for _, item := range items[:min(len(items), most)] {
+		names = append(names, name(item))
+	}
+	if len(items) > most {
+		names = append(names, fmt.Sprintf("%d more", len(items)-most))
+	}
+	if last := len(names) - 1; last > 0 {
+		return strings.Join(names[:last], ", ") + " " + conjunction + " " + names[last]
+	}
+	return strings.Join(names, "")
+}
+
+// finite turns an overflow or NaN into the largest number, which fails any gate and which JSON can hold.
+func finite(value float64) float64 {
+	if !(math.Abs(value) <= math.MaxFloat64) {
+		return math.MaxFloat64
+	}
+	return value
+}
+
+// sample returns the weights of the usable readings in ev, and those readings by meter.
+func (e *Engine) sample(modes []meterMode, ev CommandEvidence) (weights, readingsMW []float64) {
+	weights, readingsMW = make([]float64, len(modes)), make([]float64, len(modes))
+	for k, meter := range ev.Meters[:min(len(ev.Meters), len(ev.ReadingsMW))] {
+		if mw := ev.ReadingsMW[k]; within(meter, len(modes)) && !math.IsNaN(mw) && !math.IsInf(mw, 0) {
+			weights[meter], readingsMW[meter] = e.weight[modes[meter]], mw
+		}
+	}
+	return weights, readingsMW
+}
+
+// estimate tests the epoch's sample, and keeps the result in s.
+func (e *Engine) estimate(s *State, ev CommandEvidence) Estimate {
+	g := e.newGates(ev.OutputMW)
+	weights, readingsMW := e.sample(s.Meters, ev)
+	q := g.configure(weights)
+	out := Estimate{Rank: q.Rank, DOF: q.DOF, TraceRatio: g.traceRatio(q)}
+	anglesRad := make([]float64, e.grid.States)
+	if q.Observable {
+		out.Statistic, out.Threshold = finite(e.estimator.Estimate(anglesRad, readingsMW)), e.estimator.Threshold()
+	}
+	switch {
+	case g.failed(q) != "":
+		out.FailedGate = g.explain(q, weights)
+	case out.Statistic > out.Threshold:
+		out.FailedGate = Condition{CodeBadData, fmt.Sprintf("the readings disagree: their statistic is %.4g, and the limit is %.4g", out.Statistic, out.Threshold)}
+	case slices.ContainsFunc(anglesRad, func(rad float64) bool { return !plausible(rad) }):
+		out.FailedGate = Condition{CodeBadData, "the readings are out of range"}
+	default:
+		out.Accepted = true
+	}
+	if out.Accepted {
+		s.LastValidRad, s.Failures = anglesRad, 0
+	} else {
+		s.Failures++
+	}
+	out.AnglesRad = slices.Clone(s.LastValidRad)
+	return out
+}
+
+func (e *Engine) regime(s *State) Regime {
+	switch {
+	case s.LastValidRad == nil || s.Failures > e.params.Estimator.GraceEpochs:
+		return UncertifiedHold
+	case s.Failures > 0:
+		return DegradedLastValid
+	}
+	return NormalCurrent
+}
