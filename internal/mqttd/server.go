@@ -1,14 +1,13 @@
 // Package mqttd embeds nats-server as an MQTT 3.1.1 broker that lets in only
-// known users, each to its own topics.
+// known users, each to its own topics and client ids.
 package mqttd
 
 import (
-	"crypto/subtle"
 	"errors"
 	"fmt"
 	"net"
 	"os"
-	"strings"
+	"strconv"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -19,7 +18,8 @@ import (
 // Limits of an embedded broker.
 const (
 	// maxPacketBytes leaves room for a topic beside the largest payload that a
-	// client of sazt accepts. A larger packet ends its connection.
+	// client of sazt accepts. A larger packet ends its connection. The server
+	// counts its own headers too, so the exact limit is the subscriber's to keep.
 	maxPacketBytes   = 65 << 10
 	maxConnections   = 2048
 	maxSubscriptions = 4096
@@ -45,6 +45,7 @@ type Options struct {
 	// User finds an account. It is asked at each connection.
 	User func(name string) (User, bool)
 	// OnRefusal, if set, hears of each refused login, publish and subscription.
+	// It is called on the client's own goroutine, so calls can overlap.
 	OnRefusal func(Refusal)
 }
 
@@ -62,27 +63,32 @@ func Start(o Options) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	host, _, _ := net.SplitHostPort(o.Address)
+	host, wanted, _ := net.SplitHostPort(o.Address)
 	port := probe.Addr().(*net.TCPAddr).Port
 	if err := errors.Join(probe.Close(), os.RemoveAll(o.StoreDir)); err != nil {
 		return nil, err
 	}
-	if strings.HasSuffix(o.Address, ":0") {
+	if wanted == "0" {
 		port = server.RANDOM_PORT
 	}
+	if o.OnRefusal == nil {
+		o.OnRefusal = func(Refusal) {}
+	}
+	logins := newLogins(o.User)
 	options := &server.Options{
 		ServerName: "sazt", DontListen: true, NoSigs: true,
 		JetStream: true, StoreDir: o.StoreDir, JetStreamMaxStore: maxStoreBytes, JetStreamMaxMemory: maxStoreBytes,
 		MaxPayload: maxPacketBytes, MaxConn: maxConnections, MaxSubs: maxSubscriptions, MaxPending: maxPendingBytes,
 		WriteDeadline:              2 * time.Second,
 		MQTT:                       server.MQTTOpts{Host: host, Port: port, AuthTimeout: 10},
-		CustomClientAuthentication: accounts(o.User),
+		CustomClientAuthentication: logins,
 	}
 	ns, err := server.NewServer(options)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", o.Name, err)
 	}
-	log := &refusalLog{report: o.OnRefusal}
+	logins.server = ns
+	log := &refusalLog{report: o.OnRefusal, logins: logins}
 	ns.SetLogger(log, false, false)
 	ns.Start()
 	s := &Server{nats: ns, storeDir: o.StoreDir}
@@ -94,7 +100,7 @@ func Start(o Options) (*Server, error) {
 		s.Close()
 		return nil, fmt.Errorf("%s did not start within %s", o.Name, startTimeout)
 	}
-	s.address = net.JoinHostPort(host, fmt.Sprint(options.MQTT.Port))
+	s.address = net.JoinHostPort(host, strconv.Itoa(options.MQTT.Port))
 	return s, nil
 }
 
@@ -106,34 +112,4 @@ func (s *Server) Close() {
 	s.nats.Shutdown()
 	s.nats.WaitForShutdown()
 	_ = os.RemoveAll(s.storeDir) // The next start empties it anyway.
-}
-
-type accounts func(name string) (User, bool)
-
-// Check implements server.Authentication.
-func (find accounts) Check(c server.ClientAuthentication) bool {
-	login := c.GetOpts()
-	user, ok := find(login.Username)
-	if !ok || user.Password == "" || subtle.ConstantTimeCompare([]byte(user.Password), []byte(login.Password)) != 1 {
-		return false
-	}
-	c.RegisterUser(&server.User{
-		Username:    user.Name,
-		Permissions: &server.Permissions{Publish: permission(user.Publish), Subscribe: permission(user.Subscribe)},
-	})
-	return true
-}
-
-// permission turns MQTT filters into NATS subjects. An empty list would allow
-// everything, so one subject that nothing uses is always in it.
-func permission(filters []string) *server.SubjectPermission {
-	allow := []string{"_NONE_"}
-	for _, filter := range filters {
-		subject := strings.NewReplacer("/", ".", ".", "//", "+", "*", "#", ">").Replace(filter)
-		allow = append(allow, subject)
-		if parent, ok := strings.CutSuffix(subject, ".>"); ok {
-			allow = append(allow, parent) // In MQTT, a/# also matches a.
-		}
-	}
-	return &server.SubjectPermission{Allow: allow}
 }
