@@ -3,6 +3,7 @@ package mqttc
 import (
 	"bufio"
 	"encoding/binary"
+	"errors"
 	"net"
 )
 
@@ -51,8 +52,11 @@ func (c *boundedConn) nextPacket() error {
 		return err
 	}
 	const protocolLimit = 1<<28 - 1
+	if length > protocolLimit {
+		return errors.New("not an MQTT packet: impossible length")
+	}
 	c.keep = int(min(length, maxPacketBytes))
-	c.discard = int(min(length, protocolLimit)) - c.keep
+	c.discard = int(length) - c.keep
 	c.header = binary.AppendUvarint([]byte{kind}, uint64(c.keep))
 	return nil
 }

@@ -107,14 +107,19 @@ func (c *Client) Wait(ctx context.Context) error {
 	}
 }
 
-// Publish hands a message to the connection. Any error but ErrOffline leaves
-// open whether it was sent.
+// Publish hands a message to the connection, waiting up to a second for room.
+// Only ErrOffline is certain: nil, or any other error, leaves open whether the
+// message arrives.
 func (c *Client) Publish(topic string, payload []byte) error {
 	client := c.current.Load()
 	if client == nil || !(*client).IsConnectionOpen() {
 		return ErrOffline
 	}
-	return (*client).Publish(topic, 0, false, payload).Error()
+	err := (*client).Publish(topic, 0, false, payload).Error()
+	if errors.Is(err, paho.ErrNotConnected) {
+		return ErrOffline
+	}
+	return err
 }
 
 // PublishJSON publishes value as JSON.
@@ -145,9 +150,19 @@ func (c *Client) run(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		if since.IsZero() || time.Since(since) > briefConnection {
+		// A broker may also turn away a client that it has just replaced, so a
+		// failed login neither counts nor starts the count again.
+		var network *net.OpError
+		switch {
+		case errors.As(err, &network) && network.Op == "dial":
 			brief = 0
-		} else if brief++; brief >= briefInARow {
+		case since.IsZero():
+		case time.Since(since) > briefConnection:
+			brief = 0
+		default:
+			brief++
+		}
+		if !since.IsZero() && brief >= briefInARow {
 			err = fmt.Errorf("%w; the broker keeps hanging up, so another client probably has the id %q", err, c.options.ClientID)
 		}
 		if !since.IsZero() && brief < briefInARow {
@@ -172,14 +187,17 @@ func (c *Client) session(ctx context.Context, connected func()) error {
 	}
 	defer socket.Close()
 	abort := context.AfterFunc(ctx, func() { _ = socket.Close() })
-	lost := make(chan error, 1)
+	defer abort()
+	link, lose := context.WithCancelCause(ctx)
+	defer lose(nil)
 	client := paho.NewClient(paho.NewClientOptions().
 		AddBroker("tcp://" + c.options.Address).SetProtocolVersion(4).
 		SetClientID(c.options.ClientID).SetUsername(c.options.User).SetPassword(c.options.Password).
 		SetAutoReconnect(false).SetKeepAlive(keepAlive).SetConnectTimeout(connectTimeout).SetWriteTimeout(writeTimeout).
-		SetConnectionLostHandler(func(_ paho.Client, err error) { lost <- err }).
+		SetConnectionLostHandler(func(_ paho.Client, err error) { lose(err) }).
 		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return newBoundedConn(socket), nil }))
-	if err := await(client.Connect()); err != nil {
+	// Closing the socket ends a login, and paho must see it through to stop its goroutines.
+	if err := await(context.WithoutCancel(ctx), client.Connect()); err != nil {
 		return err
 	}
 	defer client.Disconnect(uint(writeTimeout.Milliseconds()))
@@ -187,18 +205,14 @@ func (c *Client) session(ctx context.Context, connected func()) error {
 	c.current.Store(&client)
 	defer c.current.Store(nil)
 	for _, s := range c.options.Subscriptions {
-		if err := subscribe(client, s); err != nil {
+		if err := subscribe(link, client, s); err != nil {
 			return err
 		}
 	}
-	abort()
+	abort() // From here on, Close says goodbye to the broker.
 	connected()
-	select {
-	case <-ctx.Done():
-		return nil
-	case err := <-lost:
-		return err
-	}
+	<-link.Done()
+	return context.Cause(link)
 }
 
 func (c *Client) dial(ctx context.Context) (net.Conn, error) {
@@ -209,7 +223,7 @@ func (c *Client) dial(ctx context.Context) (net.Conn, error) {
 	return dialer.DialContext(ctx, "tcp", c.options.Address)
 }
 
-func subscribe(client paho.Client, s Subscription) error {
+func subscribe(link context.Context, client paho.Client, s Subscription) error {
 	token := client.Subscribe(s.Filter, 0, func(_ paho.Client, m paho.Message) {
 		if len(m.Payload()) > MaxPayloadBytes {
 			s.Handle(Message{Topic: m.Topic(), Retained: m.Retained(), TooLarge: true})
@@ -217,7 +231,7 @@ func subscribe(client paho.Client, s Subscription) error {
 		}
 		s.Handle(Message{Topic: m.Topic(), Payload: m.Payload(), Retained: m.Retained()})
 	})
-	if err := await(token); err != nil {
+	if err := await(link, token); err != nil {
 		return err
 	}
 	// paho does not count a refusal as an error.
@@ -227,9 +241,15 @@ func subscribe(client paho.Client, s Subscription) error {
 	return nil
 }
 
-func await(token paho.Token) error {
-	if !token.WaitTimeout(connectTimeout) {
+// await also ends with the link, since paho can leave a token open when the
+// connection is lost just as a request is made.
+func await(link context.Context, token paho.Token) error {
+	select {
+	case <-token.Done():
+		return token.Error()
+	case <-link.Done():
+		return context.Cause(link)
+	case <-time.After(connectTimeout):
 		return fmt.Errorf("no answer within %s", connectTimeout)
 	}
-	return token.Error()
 }
