@@ -73,9 +73,14 @@ func Decide(rules policy.Rules, generator int, requestedMW float64, excess Exces
 	}
 }
 
-// DecideShed rules on an order to shed load at the bus with this index.
+// DecideShed rules on an order to shed load at the bus with this index. Where
+// the rules allow no shedding the order is denied: clamped to 0 and forwarded,
+// it would reconnect load that has been shed.
 func DecideShed(rules policy.Rules, bus int, requestedMW float64) Decision {
-	return within(requestedMW, 0, rules.ShedLimitMW(bus), Clamp)
+	if limitMW := rules.ShedLimitMW(bus); limitMW > 0 {
+		return within(requestedMW, 0, limitMW, Clamp)
+	}
+	return Decision{Reason: policy.NoAuthority}
 }
 
 func within(mw, lowMW, highMW float64, excess Excess) Decision {

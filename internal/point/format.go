@@ -137,7 +137,7 @@ func (f Format) Raw(value float64) float64 {
 	return math.Round(raw)
 }
 
-// Encode returns the registers for a value.
+// Encode returns the registers for a value. Only Float32 can hold NaN.
 func (f Format) Encode(value float64) []uint16 {
 	raw := f.Raw(value)
 	word := uint32(int64(raw))
@@ -153,17 +153,24 @@ func (f Format) Encode(value float64) []uint16 {
 // Nearest returns the storable value closest to value that lies between low
 // and high, so that rounding never leaves an envelope. There may be none.
 func (f Format) Nearest(value, low, high float64) (float64, bool) {
+	value = min(max(value, low), high)
 	raw := f.Raw(value)
 	down, up := raw-1, raw+1
 	if f.Type == Float32 {
 		down = float64(math.Nextafter32(float32(raw), -math.MaxFloat32))
 		up = float64(math.Nextafter32(float32(raw), math.MaxFloat32))
 	}
-	rawLow, rawHigh := f.rawRange()
+	var (
+		nearest float64
+		found   bool
+	)
 	for _, r := range [...]float64{raw, down, up} {
-		if v := f.FromRaw(r); rawLow <= r && r <= rawHigh && low <= v && v <= high {
-			return v, true
+		// Encode starts again from the value, so that must lead back to itself.
+		v := f.FromRaw(r)
+		storable := f.FromRaw(f.Raw(v)) == v
+		if storable && low <= v && v <= high && (!found || math.Abs(v-value) < math.Abs(nearest-value)) {
+			nearest, found = v, true
 		}
 	}
-	return 0, false
+	return nearest, found
 }
