@@ -58,8 +58,8 @@ func Filter(readingMW float64, rule policy.MeterRule, to Consumer) View {
 	switch {
 	case !rule.Mode.Visible():
 		return View{ValueMW: math.NaN(), Quality: Withheld}
-	case math.IsNaN(readingMW):
-		return View{ValueMW: readingMW, Quality: Stale}
+	case math.IsNaN(readingMW) || math.IsInf(readingMW, 0):
+		return View{ValueMW: math.NaN(), Quality: Stale}
 	case rule.Mode == policy.MeterFull:
 		return View{ValueMW: readingMW, Quality: Good, Weight: rule.Weight}
 	case rule.Mode == policy.MeterGuarded:

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -59,29 +60,48 @@ func (c *Cache) atScan(n int, scan uint32, now time.Duration) (reading, bool) {
 	return r, r.scan == scan && c.fresh(r, now)
 }
 
-// commonScan also returns when that scan arrived. The newest common scan is
-// always some channel's latest, so only those are tried.
+// tally counts the channels that hold one scan.
+type tally struct {
+	scan     uint32
+	channels int
+	arrived  time.Duration // at the first of them
+}
+
+func (t tally) beats(other tally) bool {
+	// The difference of two scans keeps its sign when the counter wraps.
+	return cmp.Or(cmp.Compare(t.channels, other.channels), cmp.Compare(t.arrived, other.arrived), int(int32(t.scan-other.scan))) > 0
+}
+
+// commonScan also returns when that scan arrived, or, if no channel is numbered,
+// when the newest reading did. A poll can miss a scan, so the one in common
+// need not be any channel's latest.
 func (c *Cache) commonScan(live []int, now time.Duration) (scan uint32, instant time.Duration) {
-	var tried []uint32
-	most := 0
+	var slots [scansKept][]tally
 	for _, n := range live {
-		latest := c.channels[n].latest
-		if latest.scan == 0 && most == 0 {
-			instant = max(instant, latest.at)
-		}
-		if latest.scan == 0 || slices.Contains(tried, latest.scan) {
+		ch := &c.channels[n]
+		if ch.latest.scan == 0 {
+			instant = max(instant, ch.latest.at)
 			continue
 		}
-		tried = append(tried, latest.scan)
-		sharing := 0
-		for _, other := range live {
-			if _, ok := c.atScan(other, latest.scan, now); ok {
-				sharing++
+		for slot, r := range &ch.scans {
+			if r.scan == 0 || !c.fresh(r, now) {
+				continue
 			}
-		}
-		if sharing > most || sharing == most && latest.at > instant {
-			most, scan, instant = sharing, latest.scan, latest.at
+			i := slices.IndexFunc(slots[slot], func(t tally) bool { return t.scan == r.scan })
+			if i < 0 {
+				i, slots[slot] = len(slots[slot]), append(slots[slot], tally{scan: r.scan, arrived: r.at})
+			}
+			t := &slots[slot][i]
+			t.channels, t.arrived = t.channels+1, min(t.arrived, r.at)
 		}
 	}
-	return scan, instant
+	var best tally
+	for _, tallies := range &slots {
+		for _, t := range tallies {
+			if t.beats(best) {
+				best, instant = t, t.arrived
+			}
+		}
+	}
+	return best.scan, instant
 }
