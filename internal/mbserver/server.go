@@ -1,8 +1,11 @@
 package mbserver
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"net"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,9 +16,9 @@ import (
 // Session serves one connection. Its methods are called from one goroutine.
 type Session interface {
 	// Handle answers a request. For a read it fills registers, which has the
-	// request's Count. It must not return None for a request with a Fault.
+	// request's Count. If it returns None for a request with a Fault, the Fault is the answer.
 	Handle(r Request, registers []uint16) Exception
-	// Close is told why the connection ended: ErrFraming, or nil.
+	// Close is told why the connection ended: ErrFraming, a panic in Handle, or nil.
 	Close(cause error)
 }
 
@@ -48,7 +51,8 @@ type Server struct {
 // conn's times are checked by a sweep, which keeps timers off the path of a request.
 type conn struct {
 	net.Conn
-	served   atomic.Int64 // when it last completed a request; 0 if never
+	opened   int64
+	served   atomic.Int64 // when it last sent a whole request; 0 if never
 	deadline atomic.Int64
 }
 
@@ -65,9 +69,11 @@ func Serve(l net.Listener, limits Limits, open func(net.Conn) (Session, bool)) *
 
 // Close ends every connection, and waits for requests in progress.
 func (s *Server) Close() {
-	close(s.done)
 	_ = s.listener.Close()
 	s.mu.Lock()
+	if s.conns != nil {
+		close(s.done)
+	}
 	for c := range s.conns {
 		_ = c.Close()
 	}
@@ -86,7 +92,7 @@ func (s *Server) accept() {
 			time.Sleep(10 * time.Millisecond) // Out of descriptors: let some close.
 			continue
 		}
-		c := &conn{Conn: socket}
+		c := &conn{Conn: socket, opened: now()}
 		c.deadline.Store(now() + int64(s.limits.Idle))
 		if !s.admit(c) {
 			_ = c.Close()
@@ -125,8 +131,8 @@ func (s *Server) admit(c *conn) bool {
 	return true
 }
 
-// mostSilent prefers the oldest connection that never completed a request, and
-// never picks one that has completed a request within the frame limit.
+// mostSilent prefers the oldest connection that never sent a whole request, and
+// never picks one that has sent one within the frame limit.
 func (s *Server) mostSilent() *conn {
 	var pick *conn
 	for c := range s.conns {
@@ -134,7 +140,7 @@ func (s *Server) mostSilent() *conn {
 		if served != 0 && now()-served < int64(s.limits.Frame) {
 			continue
 		}
-		if pick == nil || served < pick.served.Load() || served == pick.served.Load() && c.deadline.Load() < pick.deadline.Load() {
+		if pick == nil || served < pick.served.Load() || served == pick.served.Load() && c.opened < pick.opened {
 			pick = c
 		}
 	}
@@ -161,7 +167,12 @@ func (s *Server) sweep() {
 }
 
 // serve makes one read and one write for each frame, on one goroutine.
-func (s *Server) serve(c *conn, session Session) error {
+func (s *Server) serve(c *conn, session Session) (cause error) {
+	defer func() { // One client's request must not take the gateway from the others.
+		if p := recover(); p != nil {
+			cause = fmt.Errorf("a Modbus request caused a panic: %v\n%s", p, debug.Stack())
+		}
+	}()
 	var (
 		in        [2 * maxFrameBytes]byte
 		out       [maxFrameBytes]byte
@@ -171,7 +182,7 @@ func (s *Server) serve(c *conn, session Session) error {
 	for {
 		n, err := c.Read(in[held:])
 		if err != nil {
-			return nil //nolint:nilerr // A client may hang up at any time.
+			return nil // A client may hang up at any time.
 		}
 		if held == 0 {
 			c.deadline.Store(now() + int64(s.limits.Frame))
@@ -188,18 +199,19 @@ func (s *Server) serve(c *conn, session Session) error {
 			data := registers[:0]
 			if r.Fault == None && !r.IsWrite() {
 				data = registers[:r.Count]
+				clear(data)
 			}
-			reply := appendReply(out[:0], r, data, session.Handle(r, data))
+			c.served.Store(now()) // Before Handle, which may wait for a device.
+			reply := appendReply(out[:0], r, data, cmp.Or(session.Handle(r, data), r.Fault))
 			if _, err := c.Write(reply); err != nil {
-				return nil //nolint:nilerr // As above.
+				return nil
 			}
 			pending = pending[size:]
-			at, wait := now(), s.limits.Idle
+			wait := s.limits.Idle
 			if len(pending) > 0 {
 				wait = s.limits.Frame
 			}
-			c.served.Store(at)
-			c.deadline.Store(at + int64(wait))
+			c.deadline.Store(now() + int64(wait))
 		}
 		held = copy(in[:], pending)
 	}
