@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/sazt/sazt/internal/statedir"
 )
@@ -19,7 +20,6 @@ import (
 type archived struct {
 	path       string
 	firstSeq   uint64
-	bytes      int64
 	compressed bool
 }
 
@@ -28,20 +28,23 @@ var archiveName = regexp.MustCompile(`^audit-(\d+)\.jsonl(\.gz)?$`)
 // listArchive returns the rotated files, oldest first. Where a crash left both
 // forms of one, the plain form is listed.
 func listArchive(dir string) ([]archived, error) {
-	entries, err := os.ReadDir(dir)
+	// One reading can miss both forms of a file that is compressed meanwhile.
+	before, err := os.ReadDir(dir)
+	if err != nil {
+		return nil, err
+	}
+	after, err := os.ReadDir(dir)
 	if err != nil {
 		return nil, err
 	}
 	var files []archived
-	for _, entry := range entries {
+	for _, entry := range append(before, after...) {
 		m := archiveName.FindStringSubmatch(entry.Name())
 		if m == nil {
 			continue
 		}
-		seq, errSeq := strconv.ParseUint(m[1], 10, 64)
-		info, errInfo := entry.Info()
-		if errSeq == nil && errInfo == nil {
-			files = append(files, archived{filepath.Join(dir, entry.Name()), seq, info.Size(), m[2] != ""})
+		if seq, err := strconv.ParseUint(m[1], 10, 64); err == nil {
+			files = append(files, archived{filepath.Join(dir, entry.Name()), seq, m[2] != ""})
 		}
 	}
 	slices.SortStableFunc(files, func(a, b archived) int { return cmp.Compare(a.firstSeq, b.firstSeq) })
@@ -56,10 +59,7 @@ func (l *Log) rotate() error {
 		return err
 	}
 	l.size = 0
-	select {
-	case l.tidy <- struct{}{}:
-	default:
-	}
+	l.requestTidy()
 	return nil
 }
 
@@ -72,33 +72,41 @@ func (l *Log) oldestToKeep() uint64 {
 	room := l.options.MaxBytes - l.options.SegmentBytes
 	next := l.firstSeq
 	for _, f := range slices.Backward(files) {
-		if room -= f.bytes; room < 0 {
-			l.oldestSeq = max(l.oldestSeq, next)
-			break
+		if info, err := os.Stat(f.path); err == nil {
+			room -= info.Size()
+		}
+		if room < 0 {
+			return max(l.oldestSeq, next)
 		}
 		next = f.firstSeq
 	}
 	return l.oldestSeq
 }
 
-// tidyArchive drops what a segment record has declared dropped, and compresses the rest.
-func (l *Log) tidyArchive() error {
-	l.mu.Lock()
-	oldest, declared := l.oldestSeq, l.size > 0
-	l.mu.Unlock()
+// dropArchive removes the files before a record, oldest first, so that a reader
+// finds no gap. The next rotation tries again at any that stay.
+func dropArchive(dir string, oldestSeq uint64) {
+	files, _ := listArchive(dir)
+	for _, f := range files {
+		if f.firstSeq < oldestSeq {
+			plain := strings.TrimSuffix(f.path, ".gz")
+			_, _ = os.Remove(plain), os.Remove(plain+".gz")
+		}
+	}
+}
+
+func (l *Log) compressArchive() error {
 	files, err := listArchive(l.dir)
 	for _, f := range files {
-		switch {
-		case f.firstSeq < oldest && declared:
-			err = errors.Join(err, os.Remove(f.path))
-		case !f.compressed:
-			err = errors.Join(err, compress(f.path))
+		if !f.compressed {
+			err = errors.Join(err, l.compress(f))
 		}
 	}
 	return err
 }
 
-func compress(path string) error {
+func (l *Log) compress(f archived) error {
+	path := f.path
 	in, err := os.Open(path)
 	if err != nil {
 		return err
@@ -112,11 +120,23 @@ func compress(path string) error {
 	zip := gzip.NewWriter(out)
 	_, err = io.Copy(zip, in)
 	if err = errors.Join(err, zip.Close(), out.Sync(), out.Close(), in.Close()); err == nil {
-		err = os.Rename(partial, path+".gz")
+		err = l.placeCompressed(partial, f)
 	}
 	if err != nil {
 		return errors.Join(err, os.Remove(partial))
 	}
-	statedir.SyncDir(filepath.Dir(path))
+	statedir.SyncDir(l.dir)
+	l.mu.Lock() // oldestToKeep must find the form that it has listed.
+	defer l.mu.Unlock()
 	return os.Remove(path)
+}
+
+// placeCompressed does not bring back a file that has been dropped meanwhile.
+func (l *Log) placeCompressed(partial string, f archived) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if _, err := os.Stat(f.path); err != nil {
+		return err
+	}
+	return os.Rename(partial, f.path+".gz")
 }

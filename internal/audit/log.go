@@ -1,12 +1,11 @@
 package audit
 
 import (
-	"encoding/json"
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
-	"strconv"
 	"sync"
 	"time"
 )
@@ -14,7 +13,14 @@ import (
 // FileName is the live log within the state directory.
 const FileName = "audit.jsonl"
 
-// Options configure a Log.
+// What an option left at zero means.
+const (
+	defaultSegmentBytes = 8 << 20
+	defaultMaxBytes     = 256 << 20
+	defaultSyncInterval = time.Second
+)
+
+// Options configure a Log. Each has a default.
 type Options struct {
 	// SegmentBytes is the size at which the live file is set aside and compressed.
 	SegmentBytes int64
@@ -33,15 +39,18 @@ type Log struct {
 	options Options
 	tidy    chan struct{} // asks the keeper to compress; one request can wait
 	done    chan struct{}
+	stop    func() // closes done
 	keeper  sync.WaitGroup
 
 	mu        sync.Mutex
 	file      *os.File // nil after a failure, until it can be opened again
-	size      int64
-	firstSeq  uint64 // of the live file
-	oldestSeq uint64 // the first record that the cap has not dropped
+	size      int64    // of the whole records in the live file
+	ragged    bool     // part of a record may follow those
+	firstSeq  uint64   // of the live file
+	oldestSeq uint64   // the first record that the cap has not dropped
 	head      Head
-	preamble  Body
+	preamble  entry
+	bare      bool // the live file still lacks the preamble
 	line      []byte
 	dirty     bool
 	closed    bool
@@ -50,15 +59,24 @@ type Log struct {
 // Open continues the log in dir, or starts one. A torn last line is moved to a
 // file of its own, and noted.
 func Open(dir string, o Options) (*Log, error) {
+	o.SegmentBytes, o.MaxBytes = cmp.Or(o.SegmentBytes, defaultSegmentBytes), cmp.Or(o.MaxBytes, defaultMaxBytes)
+	o.SyncInterval = cmp.Or(o.SyncInterval, defaultSyncInterval)
+	if o.Date == nil {
+		o.Date = time.Now
+	}
 	l := &Log{dir: dir, options: o, tidy: make(chan struct{}, 1), done: make(chan struct{})}
+	l.stop = sync.OnceFunc(func() { close(l.done) })
 	note, err := l.recoverHead()
+	if err == nil {
+		err = l.prepare()
+	}
 	if err == nil && note != "" {
 		_, err = l.Append(Note{Text: note})
 	}
 	if err != nil {
-		return nil, fmt.Errorf("audit log: %w", err)
+		return nil, fmt.Errorf("audit log: %w", errors.Join(err, l.closeFile()))
 	}
-	l.tidy <- struct{}{}
+	l.requestTidy()
 	l.keeper.Go(l.keep)
 	return l, nil
 }
@@ -68,28 +86,38 @@ func (l *Log) path() string { return filepath.Join(l.dir, FileName) }
 // Append adds a record, and returns its line's sequence number. After an error
 // the record is not in the log, and a later Append may succeed.
 func (l *Log) Append(body Body) (uint64, error) {
-	content, err := json.Marshal(body)
+	e, err := newEntry(body)
 	if err != nil {
 		return 0, err
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if err := l.prepare(); err != nil {
+	if err := l.add(e); err != nil {
 		return 0, err
 	}
-	err = l.write(body.AuditKind(), content)
-	return l.head.Seq, err
+	return l.head.Seq, nil
+}
+
+func (l *Log) add(e entry) error {
+	if err := l.prepare(); err != nil {
+		return err
+	}
+	return l.write(e)
 }
 
 // SetPreamble appends a record, and has it repeated at the start of each new
 // file, so that every file can be read without those before it.
 func (l *Log) SetPreamble(body Body) error {
-	if _, err := l.Append(body); err != nil {
+	e, err := newEntry(body)
+	if err != nil {
 		return err
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.preamble = body
+	if err := l.add(e); err != nil {
+		return err
+	}
+	l.preamble = e
 	return nil
 }
 
@@ -118,123 +146,10 @@ func (l *Log) Sync() error {
 
 // Close syncs and closes the log.
 func (l *Log) Close() error {
-	close(l.done)
+	l.stop()
 	l.keeper.Wait()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.closed = true
 	return l.closeFile()
-}
-
-func (l *Log) closeFile() error {
-	f := l.file
-	if l.file = nil; f == nil {
-		return nil
-	}
-	return errors.Join(f.Sync(), f.Close())
-}
-
-// prepare leaves an open file with room in it.
-func (l *Log) prepare() error {
-	if l.closed {
-		return os.ErrClosed
-	}
-	if l.size >= l.options.SegmentBytes {
-		if err := l.rotate(); err != nil {
-			return err
-		}
-	}
-	if l.file == nil {
-		if err := l.reopen(); err != nil {
-			return err
-		}
-	}
-	if l.size > 0 {
-		return nil
-	}
-	l.firstSeq = l.head.Seq + 1
-	if err := l.writeBody(Segment{Format: Format, Prev: l.head.Hash, OldestSeq: l.oldestToKeep()}); err != nil || l.preamble == nil {
-		return err
-	}
-	return l.writeBody(l.preamble)
-}
-
-// reopen cuts off whatever a failed write left behind.
-func (l *Log) reopen() error {
-	info, err := os.Stat(l.path())
-	switch {
-	case errors.Is(err, os.ErrNotExist):
-		l.size = 0
-	case err != nil:
-		return err
-	case info.Size() > l.size:
-		if err := os.Truncate(l.path(), l.size); err != nil {
-			return err
-		}
-	}
-	l.file, err = os.OpenFile(l.path(), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
-	return err
-}
-
-func (l *Log) writeBody(body Body) error {
-	content, err := json.Marshal(body)
-	if err != nil {
-		return err
-	}
-	return l.write(body.AuditKind(), content)
-}
-
-func (l *Log) write(kind Kind, object []byte) error {
-	line := strconv.AppendUint(append(l.line[:0], `{"seq":`...), l.head.Seq+1, 10)
-	line = l.options.Date().UTC().AppendFormat(append(line, `,"time":"`...), "2006-01-02T15:04:05.000000Z")
-	line = append(append(append(line, `","kind":"`...), kind...), '"')
-	if fields := object[1 : len(object)-1]; len(fields) > 0 {
-		line = append(append(line, ','), fields...)
-	}
-	hash := chainHash(l.head.Hash, line)
-	l.line = append(append(append(line, hashField...), hash...), "\"}\n"...)
-	if _, err := l.file.Write(l.line); err != nil {
-		_ = l.closeFile()
-		_ = l.reopen() // If this fails too, the next Append tries again.
-		return err
-	}
-	l.head, l.size, l.dirty = Head{l.head.Seq + 1, hash}, l.size+int64(len(l.line)), true
-	return nil
-}
-
-// keep does the slow work, away from the writers.
-func (l *Log) keep() {
-	tick := time.NewTicker(l.options.SyncInterval)
-	defer tick.Stop()
-	for {
-		select {
-		case <-l.done:
-			return
-		case <-l.tidy:
-			_ = l.tidyArchive() // Files stay readable as they are, and the next rotation tries again.
-		case <-tick.C:
-			l.checkFile()
-		}
-	}
-}
-
-// checkFile syncs, and gives the file up if it cannot be synced or has been
-// removed: appending to it would only seem to work.
-func (l *Log) checkFile() {
-	l.mu.Lock()
-	f, dirty := l.file, l.dirty
-	l.mu.Unlock()
-	if f == nil {
-		return
-	}
-	held, errHeld := f.Stat()
-	named, errNamed := os.Stat(l.path())
-	if errHeld == nil && errNamed == nil && os.SameFile(held, named) && (!dirty || l.Sync() == nil) {
-		return
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.file == f {
-		_ = l.closeFile()
-	}
 }

@@ -38,8 +38,28 @@ const (
 // Kinds lists every kind.
 var Kinds = []Kind{KindSegment, KindSettings, KindDecision, KindCommand, KindConfirmation, KindRefusal, KindOverride, KindAlarm, KindNote}
 
-// Body is the content of a record. It must marshal to a JSON object.
+// Body is the content of a record. It must marshal to a JSON object with no
+// field named seq, time, kind or hash.
 type Body interface{ AuditKind() Kind }
+
+// entry is a Body, ready to be written.
+type entry struct {
+	kind   Kind
+	object []byte
+}
+
+func newEntry(body Body) (entry, error) {
+	object, err := json.Marshal(body)
+	switch {
+	case err != nil:
+		return entry{}, err
+	case object[0] != '{':
+		return entry{}, fmt.Errorf("a %T is not a JSON object", body)
+	case len(object) > maxBodyBytes:
+		return entry{}, fmt.Errorf("a %s record of %d bytes is too large to be read back", body.AuditKind(), len(object))
+	}
+	return entry{body.AuditKind(), object}, nil
+}
 
 // Segment opens each file.
 type Segment struct {
@@ -77,6 +97,10 @@ type Record struct {
 }
 
 const (
+	// maxLineBytes bounds a record. The largest is the settings record of a large grid.
+	maxLineBytes = 16 << 20
+	maxBodyBytes = maxLineBytes - 1<<10
+
 	hashField = `,"hash":"`
 	hashChars = 2 * sha256.Size
 	// sealBytes is the length of what follows the hashed part of a line.
@@ -102,6 +126,14 @@ func parseRecord(line []byte) (Record, error) {
 	}
 	return r, nil
 }
+
+// renumbered is r as it would have been written with another sequence number.
+func (r Record) renumbered(seq uint64) Record {
+	r.Line = bytes.Replace(r.Line, seqPrefix(r.Seq), seqPrefix(seq), 1)
+	return r
+}
+
+func seqPrefix(seq uint64) []byte { return fmt.Appendf(nil, `{"seq":%d,`, seq) }
 
 func (r Record) follows(prev string) bool {
 	return chainHash(prev, r.Line[:len(r.Line)-sealBytes]) == r.Hash

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/sazt/sazt/internal/statedir"
 )
@@ -28,6 +29,7 @@ func (l *Log) recoverHead() (note string, err error) {
 	if l.size = int64(whole); err != nil || whole == len(data) {
 		return "", err
 	}
+	l.ragged = true
 	name := fmt.Sprintf("audit-torn-%012d.txt", l.head.Seq+1)
 	if err := statedir.WriteFile(filepath.Join(l.dir, name), data[whole:], 0o600); err != nil {
 		return "", err
@@ -72,17 +74,22 @@ func (l *Log) continueFromArchive() error {
 	if err != nil || len(files) == 0 {
 		return err
 	}
+	f, err := os.Open(files[len(files)-1].path)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
 	var first, last []byte
-	for line, err := range fileLines(files[len(files)-1].path) {
+	for line, err := range fileLines(f) {
 		if err != nil {
-			return err
+			return fmt.Errorf("%s: %w; move it away", f.Name(), err)
 		}
-		if last = append(line, '\n'); first == nil {
+		if last = slices.Concat(line, []byte{'\n'}); first == nil {
 			first = last
 		}
 	}
 	if first == nil {
-		return fmt.Errorf("%s is empty; move it away", files[len(files)-1].path)
+		return fmt.Errorf("%s is empty; move it away", f.Name())
 	}
 	return l.continueFrom(append(first, last...))
 }

@@ -42,6 +42,9 @@ func Verify(dir, pinned string) (Verdict, error) {
 	oldestKept := uint64(1)
 	for r, err := range Records(dir) {
 		next := v.Head.Seq + 1
+		if v.Records == 0 {
+			next = firstNamed(dir)
+		}
 		switch {
 		case errors.Is(err, ErrTorn):
 			v.TornTail = true
@@ -54,7 +57,7 @@ func Verify(dir, pinned string) (Verdict, error) {
 		prev := v.Head.Hash
 		if r.Kind == KindSegment {
 			segment, err := r.segment()
-			if err != nil {
+			if segment.Format > Format {
 				return v, err
 			}
 			if oldestKept = segment.OldestSeq; v.Records == 0 {
@@ -62,7 +65,7 @@ func Verify(dir, pinned string) (Verdict, error) {
 			}
 		}
 		switch intact := r.follows(prev); {
-		case r.Seq != next && !intact:
+		case r.Seq != next && !intact && !r.renumbered(next).follows(prev):
 			return v.failed(next, misplaced(dir, next, r.Seq), fmt.Sprintf("record %d stands where record %d belongs", r.Seq, next)), nil
 		case r.Seq != next || !intact:
 			return v.failed(next, Changed, "its content does not match its hash"), nil
@@ -79,6 +82,14 @@ func Verify(dir, pinned string) (Verdict, error) {
 	}
 	v.OK = true
 	return v, nil
+}
+
+// firstNamed is the record that the oldest file's name says it starts with.
+func firstNamed(dir string) uint64 {
+	if files, _ := listArchive(dir); len(files) > 0 {
+		return files[0].firstSeq
+	}
+	return 1
 }
 
 // misplaced tells why record found stands in the place of record wanted.
