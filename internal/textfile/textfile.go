@@ -25,13 +25,20 @@ func Read(path string, maxBytes int64) ([]byte, error) {
 		return nil, err
 	}
 	if int64(len(raw)) > maxBytes {
-		return nil, fmt.Errorf("%s is larger than the limit of %d MiB; is it the right file?", path, maxBytes>>20)
+		return nil, fmt.Errorf("%s is larger than the limit of %s; is it the right file?", path, size(maxBytes))
 	}
 	text, _, err := transform.Bytes(unicode.BOMOverride(unmarked(raw).NewDecoder()), raw)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w; save it as UTF-8", path, err)
 	}
 	return bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n")), nil
+}
+
+func size(n int64) string {
+	if n%(1<<20) == 0 {
+		return fmt.Sprintf("%d MiB", n>>20)
+	}
+	return fmt.Sprintf("%d bytes", n)
 }
 
 // unmarked tells the encoding of a file with no byte-order mark. Every format

@@ -1,0 +1,90 @@
+package statedir
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+)
+
+// Names of the files that clients read.
+const (
+	EndpointsFile   = "endpoints.json"
+	CredentialsFile = "credentials.json"
+	FieldFile       = "field.json"
+)
+
+// Endpoints is endpoints.json: where a running gateway listens.
+type Endpoints struct {
+	ModbusMonitor string         `json:"modbus_monitor"`
+	ModbusControl string         `json:"modbus_control"`
+	MQTT          string         `json:"mqtt"`
+	HTTP          string         `json:"http"`
+	Field         FieldAddresses `json:"field"`
+}
+
+// FieldAddresses says where the field's servers listen.
+type FieldAddresses struct {
+	MQTT   string            `json:"mqtt"`
+	Modbus map[string]string `json:"modbus"` // by device name
+}
+
+// ReadEndpoints finds the gateway that runs in dir.
+func ReadEndpoints(dir string) (Endpoints, error) {
+	var e Endpoints
+	err := ReadJSON(filepath.Join(dir, EndpointsFile), &e)
+	if errors.Is(err, os.ErrNotExist) {
+		err = fmt.Errorf("no gateway is running in %s; start one with `sazt up`, or name its directory with --state-dir", dir)
+	}
+	return e, err
+}
+
+// Credentials is credentials.json: the control side's secrets.
+type Credentials struct {
+	Version int `json:"version"`
+	// MQTT has each user's password.
+	MQTT          map[string]string `json:"mqtt"`
+	OperatorToken string            `json:"operator_token"`
+}
+
+const credentialsVersion = 1
+
+// ReadCredentials reads the secrets in dir.
+func ReadCredentials(dir string) (Credentials, error) {
+	var c Credentials
+	path := filepath.Join(dir, CredentialsFile)
+	if err := ReadJSON(path, &c); err != nil {
+		return c, fmt.Errorf("%w; a gateway makes new secrets when it starts without this file", err)
+	}
+	if c.Version > credentialsVersion {
+		return c, fmt.Errorf("%s has format version %d, and this sazt reads up to %d; use a newer sazt", path, c.Version, credentialsVersion)
+	}
+	return c, nil
+}
+
+// EnsureCredentials reads the secrets in dir, and makes any that are missing.
+func EnsureCredentials(dir string, mqttUsers []string) (Credentials, error) {
+	c, err := ReadCredentials(dir)
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return c, err
+	}
+	made := false
+	ensure := func(secret string) string {
+		if secret == "" {
+			secret, made = rand.Text(), true
+		}
+		return secret
+	}
+	if c.MQTT == nil {
+		c.MQTT = map[string]string{}
+	}
+	for _, user := range mqttUsers {
+		c.MQTT[user] = ensure(c.MQTT[user])
+	}
+	if c.OperatorToken = ensure(c.OperatorToken); !made {
+		return c, nil
+	}
+	c.Version = credentialsVersion
+	return c, WriteJSON(filepath.Join(dir, CredentialsFile), c, 0o600)
+}
