@@ -191,3 +191,15 @@ func (g *Grid) StationMeters(bus int) []int {
 	}
 	return meters
 }
+
+// Units lists the names of the meters, then those of the generators.
+func (g *Grid) Units() []string {
+	names := make([]string, 0, len(g.Meters)+len(g.Generators))
+	for _, m := range g.Meters {
+		names = append(names, m.ID)
+	}
+	for _, gen := range g.Generators {
+		names = append(names, gen.ID)
+	}
+	return names
+}

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"bufio"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sazt/sazt/internal/audit"
+	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/internal/strictyaml"
+)
+
+func auditCommand() *cobra.Command {
+	return group("audit", "Read and check the audit log; no gateway needs to run", auditShowCommand(), auditVerifyCommand())
+}
+
+func auditShowCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "show", Short: "Print the log, one JSON object a line", Args: cobra.NoArgs,
+		Example: "  sazt audit show --kind command --unit gen-2 --last 10",
+	}
+	stateDir := stateDirFlag(cmd)
+	cmd.Flags().Bool("json", true, "print JSON alone on standard output, as this command always does")
+	kindName := cmd.Flags().String("kind", "", "only records of this kind, such as decision, command or refusal")
+	unit := cmd.Flags().String("unit", "", "only records about this unit")
+	last := cmd.Flags().Uint("last", 0, "only the last `N` that match")
+	cmd.RunE = func(*cobra.Command, []string) error {
+		var kind audit.Kind
+		if *kindName != "" {
+			if err := strictyaml.Choose(&kind, []byte(*kindName), audit.Kinds...); err != nil {
+				return usagef("--kind: %w", err)
+			}
+		}
+		return showAudit(*stateDir, int(*last), func(r audit.Record) bool {
+			var about struct {
+				Unit string `json:"unit"`
+			}
+			return (kind == "" || r.Kind == kind) && (*unit == "" || json.Unmarshal(r.Line, &about) == nil && about.Unit == *unit)
+		})
+	}
+	return cmd
+}
+
+func showAudit(stateDir string, last int, matches func(audit.Record) bool) error {
+	out := bufio.NewWriter(os.Stdout)
+	var (
+		held   [][]byte
+		damage error
+	)
+	for r, err := range audit.Records(stateDir) {
+		switch {
+		case errors.Is(err, audit.ErrTorn):
+		case err != nil:
+			damage = err
+		case !matches(r):
+		case last == 0:
+			fmt.Fprintf(out, "%s\n", r.Line)
+		default:
+			held = append(held[max(len(held)+1-last, 0):], r.Line)
+		}
+	}
+	for _, line := range held {
+		fmt.Fprintf(out, "%s\n", line)
+	}
+	return errors.Join(out.Flush(), damage)
+}
+
+func auditVerifyCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "verify", Short: "Check the log's hash chain", Args: cobra.NoArgs, Example: "  sazt audit verify"}
+	stateDir, asJSON := stateDirFlag(cmd), jsonFlag(cmd)
+	pinned := cmd.Flags().String("head", "", "a `hash` kept elsewhere, which must still be in the log")
+	cmd.RunE = func(*cobra.Command, []string) error {
+		v, err := audit.Verify(*stateDir, strings.ToLower(*pinned))
+		if err == nil && *asJSON {
+			err = printJSON(v)
+		}
+		switch {
+		case err != nil:
+			return err
+		case !v.OK:
+			return fmt.Errorf("record %d was %s: %s", v.BadSeq, v.Fault, journal.Printable(v.Detail))
+		case !*asJSON:
+			fmt.Printf("The chain is whole: %d records, from %d to %d.\nHead: %s\n", v.Records, v.FirstSeq, v.Head.Seq, v.Head.Hash)
+		}
+		if v.TornTail {
+			fmt.Fprintln(os.Stderr, "The last line is incomplete: it is being written, or the next start will set it aside.")
+		}
+		return nil
+	}
+	return cmd
+}

@@ -1,0 +1,61 @@
+package main
+
+import (
+	"encoding/csv"
+	"fmt"
+	"os"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sazt/sazt/internal/addressmap"
+	"github.com/sazt/sazt/internal/grid"
+)
+
+func mapCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "map", Short: "List every register and topic", Args: cobra.NoArgs,
+		Long:    "Addresses count from 0, and 32-bit values have the high word first. No gateway needs to run.",
+		Example: "  sazt map --csv > map.csv",
+	}
+	stateDirFlag(cmd)
+	asJSON := jsonFlag(cmd)
+	asCSV := cmd.Flags().Bool("csv", false, "print CSV")
+	cmd.RunE = func(*cobra.Command, []string) error {
+		m := addressmap.Of(grid.IEEE30())
+		switch {
+		case *asJSON && *asCSV:
+			return usagef("choose one of --json and --csv")
+		case *asJSON:
+			return printJSON(m)
+		case *asCSV:
+			return printMapCSV(m)
+		}
+		return printMapTable(m)
+	}
+	return cmd
+}
+
+func printMapCSV(m addressmap.Map) error {
+	rows := [][]string{{"side", "protocol", "device", "unit", "unit_id", "table", "address", "type", "topic", "access", "holds"}}
+	for _, r := range m.Registers {
+		rows = append(rows, []string{r.Side, "modbus", r.Device, r.Unit, strconv.Itoa(int(r.UnitID)), r.Table, strconv.Itoa(r.Address), r.Type, "", "", r.Holds})
+	}
+	for _, t := range m.Topics {
+		rows = append(rows, []string{t.Side, "mqtt", "", t.Unit, "", "", "", "json", t.Topic, t.Access, t.Holds})
+	}
+	return csv.NewWriter(os.Stdout).WriteAll(rows)
+}
+
+func printMapTable(m addressmap.Map) error {
+	table := newTable(os.Stdout)
+	fmt.Fprintln(table, "SIDE\tDEVICE\tUNIT\tUNIT ID\tTABLE\tADDRESS\tTYPE\tHOLDS")
+	for _, r := range m.Registers {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\t%d\t%s\t%s\n", r.Side, r.Device, r.Unit, r.UnitID, r.Table, r.Address, r.Type, r.Holds)
+	}
+	fmt.Fprintln(table, "\nSIDE\tTOPIC\tACCESS\tHOLDS")
+	for _, t := range m.Topics {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", t.Side, t.Topic, t.Access, t.Holds)
+	}
+	return table.Flush()
+}

@@ -1,0 +1,54 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+)
+
+func stateDirFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("state-dir", ".sazt", "the gateway's state directory")
+}
+
+func jsonFlag(cmd *cobra.Command) *bool {
+	return cmd.Flags().Bool("json", false, "print JSON alone on standard output")
+}
+
+func printJSON[T any](value T) error {
+	encoder := json.NewEncoder(os.Stdout)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
+}
+
+// prose is where text for people goes, so that it never mixes with JSON.
+func prose(asJSON bool) io.Writer {
+	if asJSON {
+		return os.Stderr
+	}
+	return os.Stdout
+}
+
+func newTable(w io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(w, 0, 0, 2, ' ', 0) }
+
+// optional formats a value that may be absent.
+func optional(format string, value *float64) string {
+	if value == nil {
+		return "-"
+	}
+	return fmt.Sprintf(format, *value)
+}
+
+// newLogger prints one readable line an event on standard error.
+func newLogger() *zap.Logger {
+	encoder := zapcore.NewConsoleEncoder(zapcore.EncoderConfig{
+		TimeKey: "time", MessageKey: "message", EncodeTime: zapcore.TimeEncoderOfLayout("15:04:05"),
+		EncodeDuration: zapcore.StringDurationEncoder, ConsoleSeparator: "  ",
+	})
+	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), zapcore.InfoLevel))
+}

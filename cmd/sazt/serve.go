@@ -1,0 +1,65 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"path/filepath"
+
+	"github.com/sazt/sazt/gateway"
+	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/statedir"
+	"github.com/sazt/sazt/pep"
+)
+
+// serve says where to connect, runs the gateway to its end, and sums the run up.
+func serve(ctx context.Context, g *gateway.Gateway, s *settings, cfg config.Config, guarded string) error {
+	printBanner(prose(*s.asJSON), g.Endpoints(), s, cfg, guarded)
+	g.Run(ctx, s.epochs)
+	g.Close()
+	if *s.asJSON {
+		return printJSON(g.Summary())
+	}
+	printSummary(g.Summary())
+	return nil
+}
+
+func printBanner(w io.Writer, at statedir.Endpoints, s *settings, cfg config.Config, guarded string) {
+	host, port, _ := net.SplitHostPort(at.ModbusMonitor)
+	elsewhere := ""
+	if s.flags.Changed("state-dir") {
+		elsewhere = " --state-dir " + *s.stateDir
+	}
+	fmt.Fprintf(w, `sazt guards %s: policy %s, %s dispatch, an epoch every %s.
+
+  Modbus monitor  %s  (what may be seen)
+  Modbus control  %s  (what may have influence; takes setpoints)
+  MQTT            %s  (passwords in %s)
+  HTTP            %s
+
+Try, in another terminal:
+
+  mbpoll -1 -0 -p %s -a 6 -t 3:float -B -r 0 -c 5 %s
+  sazt status%s
+
+Ctrl-C stops it.
+
+`, guarded, cfg.Engine.Policy, cfg.Dispatch, cfg.Resolved().Epoch,
+		at.ModbusMonitor, at.ModbusControl, at.MQTT, filepath.Join(*s.stateDir, statedir.CredentialsFile), at.HTTP, port, host, elsewhere)
+}
+
+func printSummary(s api.Summary) {
+	fmt.Printf(`
+Stopped after %d epochs.
+  Regimes           %d normal-current, %d degraded-last-valid, %d uncertified-hold
+  Mode changes      %d
+  Commands          %d allowed, %d clamped, %d denied, %d failed
+  Missed deadlines  %d
+  Epoch time        %.2f ms median, %.2f ms p99
+`, s.Epochs, s.Regimes[engine.NormalCurrent], s.Regimes[engine.DegradedLastValid], s.Regimes[engine.UncertifiedHold], s.ModeChanges,
+		s.Commands[pep.Allowed], s.Commands[pep.Clamped], s.Commands[pep.Denied], s.Commands[pep.Failed],
+		s.MissedDeadlines, s.EpochMS.P50, s.EpochMS.P99)
+}

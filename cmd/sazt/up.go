@@ -1,0 +1,32 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sazt/sazt/hil"
+)
+
+func upCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "up", Short: "Run an emulated plant and its gateway together", Args: cobra.NoArgs,
+		Example: "  sazt up\n  sazt up --scenario quiet --dispatch external",
+	}
+	s := newSettings(cmd).withGateway(cmd).withPlant()
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		cfg, err := s.load()
+		if err != nil {
+			return err
+		}
+		bench, err := hil.Up(cmd.Context(), hil.Options{
+			StateDir: *s.stateDir, Scenario: s.scenario, Seed: s.seed, AutoPorts: s.autoPorts(), Config: &cfg, Log: newLogger(),
+		})
+		if err != nil {
+			return err
+		}
+		defer bench.Close()
+		return serve(cmd.Context(), bench.Gateway, s, cfg, fmt.Sprintf("an emulated grid, scenario %s", s.scenario))
+	}
+	return cmd
+}

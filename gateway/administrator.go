@@ -1,0 +1,63 @@
+package gateway
+
+import (
+	"slices"
+	"time"
+
+	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/edge"
+	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/policy"
+)
+
+// administrator is the Policy Administrator's state: all that the next version
+// of the rules is made from.
+type administrator struct {
+	version    uint64
+	meters     []policy.MeterMode
+	generators []policy.GeneratorMode
+	// anchorMW and demandMW move once an epoch, however many versions it has.
+	anchorMW []float64
+	demandMW float64
+	// inForce says that the last installation succeeded.
+	inForce bool
+	reasons map[string]string // for each unit's last change of mode
+}
+
+// adopt takes new modes, and reports each that differs. changes has the reasons.
+func (g *Gateway) adopt(meters []policy.MeterMode, generators []policy.GeneratorMode, changes []engine.Change) {
+	report := func(unit, mode string) {
+		reason := "the policy's own choice"
+		if i := slices.IndexFunc(changes, func(c engine.Change) bool { return c.Unit == unit }); i >= 0 {
+			reason = changes[i].Reason
+		}
+		g.reasons[unit] = reason
+		g.summary.ModeChanges++
+		g.journal.Tell("%s %s: %s", unit, mode, reason)
+	}
+	for i, mode := range meters {
+		if mode != g.meters[i] {
+			report(g.grid.Meters[i].ID, mode.String())
+		}
+	}
+	for i, mode := range generators {
+		if mode != g.generators[i] {
+			report(g.grid.Generators[i].ID, mode.String())
+		}
+	}
+	g.meters, g.generators = slices.Clone(meters), slices.Clone(generators)
+}
+
+// install issues the next version of the rules, and waits for its acknowledgement.
+func (g *Gateway) install(evidenceAt time.Duration, epoch uint64, anchored bool) edge.Ack {
+	g.version++
+	ack := g.zone.Install(edge.Installation{
+		Rules: g.engine.Rules(g.version, g.meters, g.generators, g.anchorMW, g.demandMW),
+		Epoch: epoch, Anchored: anchored, RejectExcess: g.config.OnExcess == config.Reject,
+		EvidenceAt: evidenceAt, DecidedAt: g.clock.Now(),
+	})
+	if g.inForce = ack.Installed; !ack.Installed {
+		g.summary.MissedDeadlines++
+	}
+	return ack
+}

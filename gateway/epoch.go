@@ -1,0 +1,139 @@
+package gateway
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/HdrHistogram/hdrhistogram-go"
+
+	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/edge"
+	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/record"
+)
+
+// decider is what one epoch leaves for the next.
+type decider struct {
+	config config.Config
+	engine *engine.Engine
+	state  engine.State
+	// last is the latest epoch, and belief what it believed.
+	last   record.Decision
+	belief []float64
+	// unreported counts the epochs in a row without a detector's report.
+	unreported int
+
+	administrator
+	overrides map[string]override // by unit
+	summary   api.Summary
+	epochUS   *hdrhistogram.Histogram
+}
+
+func (g *Gateway) reset() {
+	g.state = g.engine.InitialState()
+	g.administrator = administrator{meters: slices.Clone(g.state.Meters), generators: slices.Clone(g.state.Generators), reasons: map[string]string{}}
+	g.overrides = map[string]override{}
+	g.summary.Regimes = map[engine.Regime]int{engine.NormalCurrent: 0, engine.DegradedLastValid: 0, engine.UncertifiedHold: 0}
+	g.epochUS = hdrhistogram.New(1, time.Minute.Microseconds(), 3)
+}
+
+// epoch runs the model's steps in their causal order. It reports whether its
+// rules were installed, and returns a function that waits for its setpoints.
+func (g *Gateway) epoch() (installed bool, dispatched func()) {
+	g.deciding.Lock()
+	defer g.deciding.Unlock()
+	began := time.Now()
+	g.expireOverrides()
+	d := record.Decision{Epoch: g.state.Epoch + 1, Prior: g.state.Clone()}
+
+	survey := g.decideTelemetry(&d)
+	ack := g.decideCommands(&d, survey)
+	d.Regime, d.RulesVersion = d.Command.Regime, ack.Version
+	_, _ = g.journal.Record(d) // Record raises the alarm, and then commands are refused.
+
+	dispatched = func() {}
+	if ack.Installed && g.config.Dispatch == config.Internal && d.Evidence.DemandMW > 0 {
+		dispatched = g.dispatch(d)
+	}
+	g.announce(d)
+	g.last, g.belief = d, slices.Clone(g.state.Belief)
+	g.engine.Advance(&g.state)
+
+	g.summary.Epochs++
+	g.summary.Regimes[d.Regime]++
+	_ = g.epochUS.RecordValue(min(time.Since(began), time.Minute).Microseconds())
+	g.publishOutlook()
+	return ack.Installed, dispatched
+}
+
+// decideTelemetry chooses what the coming sample may hold, before it is seen.
+func (g *Gateway) decideTelemetry(d *record.Decision) edge.Survey {
+	at := g.clock.Now()
+	survey := g.zone.Survey()
+	evidence := engine.TelemetryEvidence{AnchorMW: survey.AnchorMW, Unavailable: survey.StaleMeters, Overrides: pins(g.overrides)}
+	if survey.AlertSources != nil {
+		evidence.Reports = []engine.Report{{Source: strings.Join(survey.AlertSources, "+"), Flagged: survey.Flagged}}
+	}
+	d.Evidence.Telemetry, d.Telemetry = evidence, g.engine.SelectTelemetry(&g.state, evidence)
+	if g.anchorMW == nil {
+		g.anchorMW = survey.AnchorMW
+	}
+	if !g.inForce || !slices.Equal(d.Telemetry.Modes, g.meters) {
+		g.adopt(d.Telemetry.Modes, g.generators, d.Telemetry.Changes)
+		d.Installations = append(d.Installations, g.install(at, g.state.Epoch, false))
+	}
+	return survey
+}
+
+func (g *Gateway) decideCommands(d *record.Decision, survey edge.Survey) edge.Ack {
+	at := g.clock.Now()
+	sample := g.zone.Sample()
+	evidence := engine.CommandEvidence{
+		Meters: sample.Meters, ReadingsMW: sample.ReadingsMW, OutputMW: slices.Clone(survey.AnchorMW), AnchorMW: survey.AnchorMW,
+		ForecastMW: sample.ForecastMW, Unavailable: survey.Unavailable, Overrides: d.Evidence.Telemetry.Overrides,
+	}
+	for i := range evidence.OutputMW {
+		if mw := sample.Protected[i]; !math.IsNaN(mw) {
+			evidence.OutputMW[i] = mw
+		}
+	}
+	d.Evidence.Command, d.Evidence.Scan, d.Evidence.DemandMW = evidence, sample.Scan, sample.DemandMW
+	d.Command = g.engine.SelectCommands(&g.state, evidence)
+
+	g.anchorMW, g.demandMW = survey.AnchorMW, sample.DemandMW
+	g.adopt(g.meters, d.Command.Modes, d.Command.Changes)
+	ack := g.install(at, d.Epoch, true)
+	d.Installations = append(d.Installations, ack)
+	return ack
+}
+
+func (g *Gateway) dispatch(d record.Decision) (wait func()) {
+	setpointMW, shedMW := g.engine.Balance(d.Command, d.Evidence.Command, d.Evidence.DemandMW)
+	for i, mode := range d.Command.Modes {
+		if !mode.Commandable() || slices.Contains(d.Evidence.Command.Unavailable, i) {
+			setpointMW[i] = math.NaN()
+		}
+	}
+	return g.zone.Dispatch(edge.Orders{SetpointMW: setpointMW, ShedMW: shedMW})
+}
+
+// announce tells the console of what changed in this epoch, other than modes.
+func (g *Gateway) announce(d record.Decision) {
+	const unreportedLimit = 2
+	if g.unreported++; d.Evidence.Telemetry.Reports != nil {
+		g.unreported = 0
+		g.journal.Clear("detector", "a detector reports again")
+	} else if g.unreported >= unreportedLimit {
+		g.journal.Raise("detector", fmt.Sprintf("no detector has reported for %d epochs, so beliefs are frozen and nothing is restored", g.unreported))
+	}
+	// One honest sample in twenty fails the test, so a degraded epoch is no news.
+	if d.Regime == engine.UncertifiedHold {
+		g.journal.Raise("estimator", "uncertified-hold: "+d.Command.Estimate.FailedGate.Cause)
+	} else if d.Regime == engine.NormalCurrent {
+		g.journal.Clear("estimator", "the estimate is certified again")
+	}
+}

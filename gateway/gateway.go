@@ -1,0 +1,235 @@
+// Package gateway runs a sazt gateway: the epoch loop around the Safety Engine,
+// the Policy Administrator that installs its rules, the operator's routes, and
+// the edge that enforces the rules on Modbus/TCP and MQTT.
+//
+// Call Start, then Run, then Close.
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/audit"
+	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/edge"
+	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/grid"
+	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/internal/record"
+	"github.com/sazt/sazt/internal/statedir"
+	"github.com/sazt/sazt/internal/version"
+)
+
+// Options configure a gateway. StateDir and FieldFile are required.
+type Options struct {
+	StateDir string
+	// FieldFile is the field.json that a plant has written.
+	FieldFile string
+	// Config, Grid and Clock are for sazt's own commands; nil gives the defaults.
+	Config *config.Config
+	Grid   *grid.Grid
+	Clock  clock.Clock
+	// Log may be nil.
+	Log *zap.Logger
+}
+
+// zone is the seam between deciding and enforcing.
+type zone interface {
+	Survey() edge.Survey
+	Sample() edge.Sample
+	Install(edge.Installation) edge.Ack
+	Dispatch(edge.Orders) (wait func())
+	Status() api.Status
+}
+
+// Gateway is a running gateway. Its methods are safe for concurrent use.
+type Gateway struct {
+	stateDir    string
+	grid        *grid.Grid
+	clock       clock.Clock
+	timing      config.Timing
+	audit       *audit.Log
+	journal     *journal.Journal
+	zone        zone
+	credentials statedir.Credentials
+	endpoints   statedir.Endpoints
+	closers     []func()
+	closeOnce   sync.Once
+
+	// deciding is held through each epoch and each override, and guards the decider.
+	deciding sync.Mutex
+	decider
+	// outlook is the decider as readers see it, without waiting for an epoch.
+	outlook atomic.Pointer[outlook]
+}
+
+// fieldPatience is how long a start waits for every device's first reading.
+const fieldPatience = time.Second
+
+// Start returns once the first epoch's rules are in force, clients are being
+// served, and endpoints.json is in the state directory. ctx bounds the start alone.
+func Start(ctx context.Context, o Options) (*Gateway, error) {
+	cfg := *cmp.Or(o.Config, new(config.Default()))
+	if err := cfg.Validate(); err != nil {
+		return nil, err
+	}
+	g := &Gateway{stateDir: o.StateDir, grid: cmp.Or(o.Grid, grid.IEEE30()), clock: o.Clock, timing: cfg.Resolved()}
+	if g.clock == nil {
+		g.clock = clock.System{}
+	}
+	if err := g.start(ctx, cfg, o); err != nil {
+		g.Close()
+		return nil, err
+	}
+	return g, nil
+}
+
+func (g *Gateway) start(ctx context.Context, cfg config.Config, o Options) error {
+	if err := g.openState(cfg, cmp.Or(o.Log, zap.NewNop())); err != nil {
+		return err
+	}
+	plant, err := field.ReadFile(o.FieldFile)
+	if err != nil {
+		return err
+	}
+	serveHTTP, err := g.openHTTP(cfg.Listen.HTTP)
+	if err != nil {
+		return err
+	}
+	local, err := edge.Open(ctx, edge.Options{
+		Grid: g.grid, Config: cfg, Field: plant, Credentials: g.credentials,
+		StateDir: g.stateDir, Journal: g.journal, Clock: g.clock,
+	})
+	if err != nil {
+		return err
+	}
+	g.zone, g.closers = local, append(g.closers, local.Close)
+	if err := g.configure(cfg); err != nil {
+		return err
+	}
+	g.reset()
+
+	patience, cancel := context.WithTimeout(ctx, max(fieldPatience, g.timing.StaleAfter/2))
+	defer cancel()
+	local.AwaitField(patience) // What has not answered by then starts out stale.
+	if err := g.firstEpoch(ctx); err != nil {
+		return err
+	}
+	local.Serve()
+	serveHTTP()
+	httpAddress := g.endpoints.HTTP
+	g.endpoints = local.Endpoints()
+	g.endpoints.HTTP = httpAddress
+	g.closers = append(g.closers, func() { _ = os.Remove(g.endpointsPath()) })
+	return statedir.WriteJSON(g.endpointsPath(), g.endpoints, 0o644)
+}
+
+func (g *Gateway) endpointsPath() string { return filepath.Join(g.stateDir, statedir.EndpointsFile) }
+
+func (g *Gateway) openState(cfg config.Config, console *zap.Logger) error {
+	release, err := statedir.Lock(g.stateDir, "gateway")
+	if err != nil {
+		return err
+	}
+	g.closers = append(g.closers, release)
+	// A gateway that was killed leaves this behind.
+	if err := os.Remove(g.endpointsPath()); err != nil && !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	if g.credentials, err = statedir.EnsureCredentials(g.stateDir, edge.MQTTUsers); err != nil {
+		return err
+	}
+	const maxSegmentBytes = 8 << 20
+	capBytes := cfg.Audit.MaxMiB << 20
+	g.audit, err = audit.Open(g.stateDir, audit.Options{
+		SegmentBytes: min(maxSegmentBytes, capBytes/8), MaxBytes: capBytes, SyncInterval: cfg.Audit.SyncInterval, Date: g.clock.Date,
+	})
+	if err != nil {
+		return err
+	}
+	g.journal = journal.New(g.audit, console, g.clock)
+	g.closers = append(g.closers, func() {
+		g.journal.SumUp(true)
+		_, _ = g.journal.Record(audit.Note{Text: "stopped"})
+		if err := g.audit.Close(); err != nil {
+			console.Error("closing the audit log: " + err.Error())
+		}
+	})
+	return nil
+}
+
+// configure builds the engine, and puts its settings on record.
+func (g *Gateway) configure(cfg config.Config) error {
+	built, err := engine.New(g.grid, cfg.Engine)
+	if err != nil {
+		return err
+	}
+	g.deciding.Lock()
+	defer g.deciding.Unlock()
+	if err := g.audit.SetPreamble(record.Settings{
+		Sazt: version.String(), EpochMS: clock.Milliseconds(g.timing.Epoch),
+		Dispatch: string(cfg.Dispatch), OnExcess: string(cfg.OnExcess), Engine: built.Params(), Grid: g.grid.Case,
+	}); err != nil {
+		return fmt.Errorf("the audit log cannot be written: %w", err)
+	}
+	g.engine, g.config = built, cfg
+	return nil
+}
+
+// firstEpoch tries again after a missed deadline, since there are no earlier
+// rules to fall back on.
+func (g *Gateway) firstEpoch(ctx context.Context) error {
+	const attempts = 10
+	for range attempts {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if installed, _ := g.epoch(); installed {
+			return nil
+		}
+	}
+	return fmt.Errorf("this machine cannot install rules within %s; use a longer --epoch", g.timing.InstallDeadline())
+}
+
+// Run decides one epoch after another, until ctx ends or, if epochs is
+// positive, until that many have been decided since Start and the last has had its time.
+func (g *Gateway) Run(ctx context.Context, epochs int) {
+	tick := time.NewTicker(g.timing.Epoch)
+	defer tick.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick.C:
+		}
+		if epochs > 0 && g.outlook.Load().summary.Epochs >= epochs {
+			return
+		}
+		g.epoch()
+	}
+}
+
+// Endpoints says where the gateway listens, as endpoints.json does.
+func (g *Gateway) Endpoints() statedir.Endpoints { return g.endpoints }
+
+// Close stops serving, and frees the state directory. Run must have returned.
+func (g *Gateway) Close() {
+	g.closeOnce.Do(func() {
+		for _, stop := range slices.Backward(g.closers) {
+			stop()
+		}
+	})
+}

@@ -1,0 +1,184 @@
+package gateway
+
+import (
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/internal/record"
+	"github.com/sazt/sazt/internal/strictyaml"
+	"github.com/sazt/sazt/policy"
+)
+
+// override pins one unit. Exactly one of meter and generator is set.
+type override struct {
+	meter     *engine.MeterOverride
+	generator *engine.GeneratorOverride
+	mode      string
+	reason    string
+	forced    bool
+	expires   time.Duration
+}
+
+// pins lists overrides for the engine, in an order that does not vary.
+func pins(overrides map[string]override) engine.Overrides {
+	var all engine.Overrides
+	for _, unit := range slices.Sorted(maps.Keys(overrides)) {
+		if o := overrides[unit]; o.meter != nil {
+			all.Meters = append(all.Meters, *o.meter)
+		} else {
+			all.Generators = append(all.Generators, *o.generator)
+		}
+	}
+	return all
+}
+
+func failure(code int, format string, args ...any) *api.Error {
+	return &api.Error{Code: code, Message: fmt.Sprintf(format, args...)}
+}
+
+func (g *Gateway) checkUnit(unit string) *api.Error {
+	if units := g.grid.Units(); !slices.Contains(units, unit) {
+		return failure(http.StatusNotFound, "there is no unit %q; %s", unit, strictyaml.Suggest(unit, units))
+	}
+	return nil
+}
+
+func (g *Gateway) parseOverride(unit string, r api.OverrideRequest) (override, *api.Error) {
+	o := override{mode: strings.ToLower(r.Mode), reason: r.Reason, forced: r.Force}
+	if err := g.checkUnit(unit); err != nil {
+		return o, err
+	}
+	var err error
+	if i, ok := g.grid.MeterIndex(unit); ok {
+		o.meter = &engine.MeterOverride{Meter: i, Forced: r.Force}
+		err = o.meter.Mode.UnmarshalText([]byte(r.Mode))
+	} else {
+		i, _ := g.grid.GeneratorIndex(unit)
+		o.generator = &engine.GeneratorOverride{Generator: i, Forced: r.Force}
+		err = o.generator.Mode.UnmarshalText([]byte(r.Mode))
+	}
+	switch {
+	case err != nil:
+		return o, failure(http.StatusBadRequest, "%s: %v", unit, err)
+	case r.DurationS < 0 || r.DurationS > api.MaxOverride.Seconds():
+		return o, failure(http.StatusBadRequest, "an override cannot last %g s; give a time above 0 and up to %s", r.DurationS, api.MaxOverride)
+	case len(r.Reason) > api.MaxReasonBytes:
+		return o, failure(http.StatusBadRequest, "the reason has %d bytes; shorten it to %d", len(r.Reason), api.MaxReasonBytes)
+	}
+	o.expires = g.clock.Now() + duration(r)
+	return o, nil
+}
+
+func duration(r api.OverrideRequest) time.Duration {
+	if r.DurationS == 0 {
+		return api.DefaultOverride
+	}
+	return time.Duration(r.DurationS * float64(time.Second))
+}
+
+// screen predicts what would follow if unit's override were o.
+func (g *Gateway) screen(unit string, o override) engine.Consequence {
+	proposed := maps.Clone(g.overrides)
+	proposed[unit] = o
+	evidence := g.last.Evidence.Command
+	evidence.Overrides = pins(g.overrides)
+	return g.engine.ScreenOverrides(g.state, evidence, pins(proposed))
+}
+
+func (g *Gateway) setOverride(by journal.Client, unit string, r api.OverrideRequest) (api.OverrideResult, *api.Error) {
+	o, err := g.parseOverride(unit, r)
+	if err != nil {
+		return api.OverrideResult{}, err
+	}
+	g.deciding.Lock()
+	defer g.deciding.Unlock()
+	consequence := g.screen(unit, o)
+	if consequence.Violations != nil && !r.Force {
+		var causes []string
+		for _, v := range consequence.Violations {
+			causes = append(causes, fmt.Sprintf("%s (%s)", v.Cause, v.Code))
+		}
+		err := failure(http.StatusConflict, "%s %s would break a hard condition: %s; add --force to set it anyway", unit, o.mode, strings.Join(causes, "; "))
+		err.Consequence = &consequence
+		return api.OverrideResult{}, err
+	}
+	result, err := g.changeOverride(record.Override{
+		Action: record.Set, Unit: unit, Client: by, Mode: o.mode, Reason: o.reason,
+		DurationS: duration(r).Seconds(), Forced: r.Force, Violations: consequence.Violations,
+	}, func() { g.overrides[unit] = o })
+	result.Consequence = consequence
+	return result, err
+}
+
+func (g *Gateway) clearOverride(by journal.Client, unit string) (api.OverrideResult, *api.Error) {
+	if err := g.checkUnit(unit); err != nil {
+		return api.OverrideResult{}, err
+	}
+	g.deciding.Lock()
+	defer g.deciding.Unlock()
+	return g.changeOverride(record.Override{Action: record.Cleared, Unit: unit, Client: by}, func() { delete(g.overrides, unit) })
+}
+
+// changeOverride puts a change on record, makes it, and installs the modes that follow.
+func (g *Gateway) changeOverride(r record.Override, change func()) (api.OverrideResult, *api.Error) {
+	r.RulesVersion = g.version + 1
+	_, err := g.journal.Record(r)
+	if err == nil {
+		err = g.journal.Sync()
+	}
+	if err != nil {
+		return api.OverrideResult{}, failure(http.StatusServiceUnavailable, "nothing was changed, because the audit log cannot be written: %v", err)
+	}
+	change()
+	defer g.publishOutlook()
+
+	at := g.clock.Now()
+	meters, generators := g.state.ModesUnder(pins(g.overrides))
+	reason := strings.TrimSuffix(fmt.Sprintf("override %s by %s: %s", r.Action, r.Name, r.Reason), ": ")
+	g.adopt(meters, generators, []engine.Change{{Unit: r.Unit, Reason: reason}})
+	ack := g.install(at, g.state.Epoch, false)
+	if !ack.Installed {
+		return api.OverrideResult{}, failure(http.StatusServiceUnavailable, "the override is kept, but is not in force until the next epoch: %s", ack.Fault)
+	}
+	result := api.OverrideResult{Unit: r.Unit, RulesVersion: ack.Version}
+	if i, ok := g.grid.MeterIndex(r.Unit); ok {
+		result.Mode = meters[i].String()
+	} else if i, ok := g.grid.GeneratorIndex(r.Unit); ok {
+		result.Mode = generators[i].String()
+	}
+	return result, nil
+}
+
+// expireOverrides runs at an epoch's start, whose rules then lack them.
+func (g *Gateway) expireOverrides() {
+	for unit, o := range g.overrides {
+		if g.clock.Now() >= o.expires {
+			delete(g.overrides, unit)
+			_, _ = g.journal.Record(record.Override{Action: record.Expired, Unit: unit, Client: journal.Client{Name: "gateway"}, Mode: o.mode})
+		}
+	}
+}
+
+// refusalReason names a failed route for the audit log.
+func refusalReason(err *api.Error) policy.Reason {
+	switch err.Code {
+	case http.StatusUnauthorized:
+		return policy.Unauthenticated
+	case http.StatusForbidden:
+		return policy.NoAuthority
+	case http.StatusNotFound:
+		return policy.UnknownUnit
+	case http.StatusConflict:
+		return policy.HardCondition
+	case http.StatusServiceUnavailable:
+		return policy.Busy
+	}
+	return policy.Malformed
+}

@@ -1,0 +1,66 @@
+package gateway
+
+import (
+	"maps"
+
+	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/record"
+)
+
+// outlook is an immutable copy of what the decider has to show.
+type outlook struct {
+	last                    record.Decision
+	policy                  engine.Policy
+	belief, generatorBelief []float64
+	reasons                 map[string]string
+	overrides               map[string]override
+	summary                 api.Summary
+}
+
+func (g *Gateway) publishOutlook() {
+	o := &outlook{
+		last: g.last, policy: g.config.Engine.Policy,
+		belief: g.belief, generatorBelief: g.engine.GeneratorBeliefs(g.belief),
+		reasons: maps.Clone(g.reasons), overrides: maps.Clone(g.overrides), summary: g.summary,
+	}
+	o.summary.Regimes = maps.Clone(g.summary.Regimes)
+	o.summary.EpochMS = api.Percentiles{
+		P50: float64(g.epochUS.ValueAtQuantile(50)) / 1000,
+		P99: float64(g.epochUS.ValueAtQuantile(99)) / 1000,
+	}
+	g.outlook.Store(o)
+}
+
+// Status returns the live state. It answers even while the engine is stalled.
+func (g *Gateway) Status() api.Status {
+	o, s := g.outlook.Load(), g.zone.Status()
+	s.Epoch, s.Regime, s.Policy = o.last.Epoch, o.last.Regime, o.policy
+	s.Statistic, s.Threshold = o.last.Command.Estimate.Statistic, o.last.Command.Estimate.Threshold
+	s.Alarms, s.AuditHead = g.journal.Alarms(), g.journal.Head()
+	describe := func(name string, belief float64) {
+		unit := s.Units[name]
+		unit.Belief, unit.Reason = belief, o.reasons[name]
+		if pinned, ok := o.overrides[name]; ok {
+			unit.Override = &api.Override{
+				Mode: pinned.mode, Reason: pinned.reason, Forced: pinned.forced,
+				RemainingS: max(pinned.expires-g.clock.Now(), 0).Seconds(),
+			}
+		}
+		s.Units[name] = unit
+	}
+	for i, meter := range g.grid.Meters {
+		describe(meter.ID, o.belief[i])
+	}
+	for i, gen := range g.grid.Generators {
+		describe(gen.ID, o.generatorBelief[i])
+	}
+	return s
+}
+
+// Summary returns the counts since Start.
+func (g *Gateway) Summary() api.Summary {
+	s := g.outlook.Load().summary
+	s.Commands = g.journal.Commands()
+	return s
+}

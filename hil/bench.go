@@ -1,0 +1,75 @@
+// Package hil is the bench: an emulated plant and a gateway in one process,
+// joined by nothing but TCP.
+package hil
+
+import (
+	"cmp"
+	"context"
+	"path/filepath"
+
+	"go.uber.org/zap"
+
+	"github.com/sazt/sazt/gateway"
+	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/grid"
+	"github.com/sazt/sazt/internal/statedir"
+	"github.com/sazt/sazt/simplant"
+)
+
+// Options configure a bench. Only StateDir is required.
+type Options struct {
+	StateDir string
+	// Scenario is "fdia", the default, or "quiet".
+	Scenario string
+	Seed     uint64
+	// AutoPorts takes free ports in place of the fixed ones.
+	AutoPorts bool
+	// Config and Grid are for sazt's own commands; nil gives the defaults.
+	Config *config.Config
+	Grid   *grid.Grid
+	// Log may be nil.
+	Log *zap.Logger
+}
+
+// Bench is a running plant and gateway. Call Gateway.Run to decide epochs.
+type Bench struct {
+	Plant   *simplant.Plant
+	Gateway *gateway.Gateway
+}
+
+// Up returns once the gateway is serving.
+func Up(ctx context.Context, o Options) (*Bench, error) {
+	cfg := *cmp.Or(o.Config, new(config.Default()))
+	if o.AutoPorts {
+		cfg.Listen.UseFreePorts()
+	}
+	// A second bench in one directory must hear of the gateway there, not of its ports.
+	release, err := statedir.Lock(o.StateDir, "gateway")
+	if err != nil {
+		return nil, err
+	}
+	release()
+	timing := cfg.Resolved()
+	plant, err := simplant.Start(ctx, simplant.Options{
+		Grid: o.Grid, Scenario: o.Scenario, Seed: o.Seed, Epoch: timing.Epoch, Scan: field.ScanInterval(timing.Poll),
+		StateDir: o.StateDir, AutoPorts: o.AutoPorts, Log: o.Log,
+	})
+	if err != nil {
+		return nil, err
+	}
+	g, err := gateway.Start(ctx, gateway.Options{
+		StateDir: o.StateDir, FieldFile: filepath.Join(o.StateDir, statedir.FieldFile), Config: &cfg, Grid: o.Grid, Log: o.Log,
+	})
+	if err != nil {
+		plant.Close()
+		return nil, err
+	}
+	return &Bench{Plant: plant, Gateway: g}, nil
+}
+
+// Close stops the gateway, then the plant. Gateway.Run must have returned.
+func (b *Bench) Close() {
+	b.Gateway.Close()
+	b.Plant.Close()
+}

@@ -1,0 +1,140 @@
+// Package api holds the JSON of the gateway's HTTP routes, and a client for them.
+package api
+
+import (
+	"time"
+
+	"github.com/sazt/sazt/internal/audit"
+	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/pep"
+)
+
+// Status is the live state. A value that is stale or withheld is null.
+type Status struct {
+	Epoch        uint64        `json:"epoch"`
+	Regime       engine.Regime `json:"regime"`
+	RulesVersion uint64        `json:"rules_version"`
+	FrequencyHz  *float64      `json:"frequency_hz"`
+	DemandMW     *float64      `json:"demand_mw"`
+	ForecastMW   *float64      `json:"forecast_mw"`
+	Policy       engine.Policy `json:"policy"`
+	// Fallback says that the rules have expired or came late.
+	Fallback bool `json:"fallback"`
+	// Statistic and Threshold are those of the last bad-data test.
+	Statistic float64           `json:"statistic"`
+	Threshold float64           `json:"threshold"`
+	Alarms    []journal.Alarm   `json:"alarms"`
+	AuditHead audit.Head        `json:"audit_head"`
+	Units     map[string]Unit   `json:"units"`
+	Devices   map[string]Device `json:"devices"`
+}
+
+// Kind tells meters from generators.
+type Kind string
+
+// The kinds of unit.
+const (
+	MeterKind     Kind = "meter"
+	GeneratorKind Kind = "generator"
+)
+
+// Unit is a meter or a generator. Mode is the one enforced, the fallback included.
+type Unit struct {
+	Kind   Kind    `json:"kind"`
+	Mode   string  `json:"mode"`
+	Belief float64 `json:"belief"`
+	// Reason is why the unit last changed mode.
+	Reason   string    `json:"reason,omitempty"`
+	Override *Override `json:"override,omitempty"`
+	*Meter
+	*Generator
+}
+
+// Meter is the part of a Unit that meters have.
+type Meter struct {
+	ValueMW *float64 `json:"value_mw"`
+	Quality string   `json:"quality"`
+	Weight  float64  `json:"weight"`
+	AgeMS   float64  `json:"age_ms"`
+}
+
+// Generator is the part of a Unit that generators have.
+type Generator struct {
+	OutputMW *float64 `json:"output_mw"`
+	// SetpointMW is what the device last confirmed.
+	SetpointMW *float64 `json:"setpoint_mw"`
+	AnchorMW   float64  `json:"anchor_mw"`
+	LowMW      float64  `json:"low_mw"`
+	HighMW     float64  `json:"high_mw"`
+	// RequestedMW and ForwardedMW are those of the last command that was sent.
+	RequestedMW *float64 `json:"requested_mw"`
+	ForwardedMW *float64 `json:"forwarded_mw"`
+}
+
+// Device is the health of a field device.
+type Device struct {
+	Protocol  string `json:"protocol"`
+	Up        bool   `json:"up"`
+	Faults    int    `json:"faults"`
+	LastFault string `json:"last_fault,omitempty"`
+}
+
+// Override is an operator's choice of mode that is in force.
+type Override struct {
+	Mode       string  `json:"mode"`
+	Reason     string  `json:"reason"`
+	Forced     bool    `json:"forced"`
+	RemainingS float64 `json:"remaining_s"`
+}
+
+// Limits on an override.
+const (
+	DefaultOverride = 10 * time.Minute
+	MaxOverride     = 30 * 24 * time.Hour
+	MaxReasonBytes  = 500
+)
+
+// OverrideRequest asks for a mode. DurationS is DefaultOverride if it is 0.
+type OverrideRequest struct {
+	Mode      string  `json:"mode"`
+	DurationS float64 `json:"duration_s,omitempty"`
+	Reason    string  `json:"reason,omitempty"`
+	// Force sets the mode even if it breaks a hard condition.
+	Force bool `json:"force,omitempty"`
+}
+
+// OverrideResult says what is in force for a unit once its override has been set or cleared.
+type OverrideResult struct {
+	Unit         string             `json:"unit"`
+	Mode         string             `json:"mode"`
+	RulesVersion uint64             `json:"rules_version"`
+	Consequence  engine.Consequence `json:"consequence"`
+}
+
+// Error is the body of every answer but a success.
+type Error struct {
+	// Code is the HTTP status.
+	Code    int    `json:"-"`
+	Message string `json:"error"`
+	// Consequence comes with an override that was refused for what it would do.
+	Consequence *engine.Consequence `json:"consequence,omitempty"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+// Summary is what a run has come to.
+type Summary struct {
+	Epochs          int                   `json:"epochs"`
+	Regimes         map[engine.Regime]int `json:"regimes"`
+	ModeChanges     int                   `json:"mode_changes"`
+	Commands        map[pep.Verdict]int64 `json:"commands"`
+	MissedDeadlines int                   `json:"missed_deadlines"`
+	EpochMS         Percentiles           `json:"epoch_ms"`
+}
+
+// Percentiles describe a distribution.
+type Percentiles struct {
+	P50 float64 `json:"p50"`
+	P99 float64 `json:"p99"`
+}

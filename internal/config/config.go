@@ -1,0 +1,154 @@
+// Package config holds a gateway's settings. Everything has a default, so no file is needed.
+package config
+
+import (
+	"cmp"
+	"net"
+	"strings"
+	"time"
+
+	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/strictyaml"
+)
+
+// Version is the format of the configuration file.
+const Version = 1
+
+// Config is the content of a configuration file.
+type Config struct {
+	Version  int      `yaml:"version"`
+	OnExcess OnExcess `yaml:"on_excess"`
+	Dispatch Dispatch `yaml:"dispatch"`
+	Timing
+	Listen Listen        `yaml:"listen"`
+	Audit  Audit         `yaml:"audit"`
+	Engine engine.Params `yaml:"engine"`
+
+	// source is the file, for errors with a line; nil if there is none.
+	source *strictyaml.Document
+}
+
+// OnExcess is what to do with a setpoint outside the envelope.
+type OnExcess string
+
+// The choices for an excess.
+const (
+	Clamp  OnExcess = "clamp"
+	Reject OnExcess = "reject"
+)
+
+// UnmarshalText reads the name, in any case.
+func (o *OnExcess) UnmarshalText(text []byte) error { return strictyaml.Choose(o, text, Clamp, Reject) }
+
+// Dispatch says who commands the generators.
+type Dispatch string
+
+// The dispatchers.
+const (
+	Internal Dispatch = "internal"
+	External Dispatch = "external"
+)
+
+// UnmarshalText reads the name, in any case.
+func (d *Dispatch) UnmarshalText(text []byte) error {
+	return strictyaml.Choose(d, text, Internal, External)
+}
+
+// Timing holds the gateway's periods and limits. A zero is filled in by Resolved.
+type Timing struct {
+	Epoch time.Duration `yaml:"epoch"`
+	Poll  time.Duration `yaml:"poll"`
+	// StaleAfter is the age from which a reading is neither served nor estimated from.
+	StaleAfter time.Duration `yaml:"stale_after"`
+	// MaxSkew is how far from a sample's instant a reading without a scan number may be.
+	MaxSkew       time.Duration `yaml:"max_skew"`
+	DeviceTimeout time.Duration `yaml:"device_timeout"`
+}
+
+// Resolved returns t with every default filled in.
+func (t Timing) Resolved() Timing {
+	t.Epoch = cmp.Or(t.Epoch, time.Second)
+	t.Poll = cmp.Or(t.Poll, field.PollInterval(t.Epoch))
+	t.StaleAfter = cmp.Or(t.StaleAfter, max(2*time.Second, 5*t.Poll))
+	t.MaxSkew = cmp.Or(t.MaxSkew, max(time.Second, 4*t.Poll))
+	t.DeviceTimeout = cmp.Or(t.DeviceTimeout, 500*time.Millisecond)
+	return t
+}
+
+// Lease is how long installed rules hold.
+func (t Timing) Lease() time.Duration { return 3 * t.Epoch }
+
+// InstallDeadline is the most time from taking evidence to enforcing the rules made from it.
+func (t Timing) InstallDeadline() time.Duration { return t.Epoch / 2 }
+
+// Listen holds the control side's addresses. Port 0 takes a free port.
+type Listen struct {
+	ModbusMonitor string `yaml:"modbus_monitor"`
+	ModbusControl string `yaml:"modbus_control"`
+	MQTT          string `yaml:"mqtt"`
+	HTTP          string `yaml:"http"`
+}
+
+type listener struct {
+	key     string
+	address *string
+}
+
+func (l *Listen) each() []listener {
+	return []listener{{"modbus_monitor", &l.ModbusMonitor}, {"modbus_control", &l.ModbusControl}, {"mqtt", &l.MQTT}, {"http", &l.HTTP}}
+}
+
+// UseFreePorts keeps each host, and lets the system choose each port.
+func (l *Listen) UseFreePorts() {
+	for _, each := range l.each() {
+		if host, _, err := net.SplitHostPort(*each.address); err == nil {
+			*each.address = net.JoinHostPort(host, "0")
+		}
+	}
+}
+
+// Sync says when the audit log is flushed to the medium.
+type Sync string
+
+// The choices for syncing.
+const (
+	// SyncInterval survives a crash, and loses at most the interval in a power cut.
+	SyncInterval Sync = "interval"
+	// SyncCommand flushes before each command is forwarded.
+	SyncCommand Sync = "command"
+)
+
+// UnmarshalText reads the name, in any case.
+func (s *Sync) UnmarshalText(text []byte) error {
+	return strictyaml.Choose(s, text, SyncInterval, SyncCommand)
+}
+
+// Audit bounds the audit log.
+type Audit struct {
+	MaxMiB       int64         `yaml:"max_mib"`
+	Sync         Sync          `yaml:"sync"`
+	SyncInterval time.Duration `yaml:"sync_interval"`
+}
+
+// Default returns the settings that hold without a file.
+func Default() Config {
+	return Config{
+		Version: Version, OnExcess: Clamp, Dispatch: Internal,
+		Listen: Listen{ModbusMonitor: "127.0.0.1:5020", ModbusControl: "127.0.0.1:5021", MQTT: "127.0.0.1:1883", HTTP: "127.0.0.1:8030"},
+		Audit:  Audit{MaxMiB: 256, Sync: SyncInterval, SyncInterval: 5 * time.Second},
+		Engine: engine.DefaultParams(),
+	}
+}
+
+// Load lays a file over c. Call Validate once flags have been applied too.
+func (c *Config) Load(file string) (err error) {
+	if c.source, err = strictyaml.Load(file, c); err != nil {
+		return err
+	}
+	c.Engine.Policy = engine.Policy(strings.ToLower(string(c.Engine.Policy)))
+	if !c.source.Has("version") || c.Version != Version {
+		return c.source.Errorf("version", "this sazt reads configuration format %d; start the file with `version: %[1]d`, or use the sazt that it was written for", Version)
+	}
+	return nil
+}

@@ -1,0 +1,121 @@
+// Package edge is the enforcing half of a gateway: device links, the broker's
+// cache, the command path, and the control side's Modbus and MQTT listeners.
+//
+// It decides nothing. Across the seam in seam.go rules come down, and surveys,
+// samples and acknowledgements go up.
+package edge
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sazt/sazt/broker"
+	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/grid"
+	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/internal/mqttc"
+	"github.com/sazt/sazt/internal/statedir"
+)
+
+// Options configure an Edge.
+type Options struct {
+	Grid        *grid.Grid
+	Config      config.Config
+	Field       field.File
+	Credentials statedir.Credentials
+	StateDir    string
+	Journal     *journal.Journal
+	Clock       clock.Clock
+}
+
+// Edge is safe to share.
+type Edge struct {
+	Options
+	timing  config.Timing
+	devices []*device
+	outputs []*output // generators, then the shedding at each bus
+	cache   *broker.Cache
+	alerts  alertBox
+	peers   peerState
+
+	installing sync.Mutex
+	installed  atomic.Pointer[installed]
+	commands   atomic.Uint64
+
+	fieldMQTT   *mqttc.Client
+	controlMQTT atomic.Pointer[mqttc.Client]
+	pollers     []interface{ PollNow() }
+	endpoints   statedir.Endpoints
+	// serve starts each listener that was opened. closers run in reverse.
+	serve, closers []func()
+	done           chan struct{}
+	workers        sync.WaitGroup
+}
+
+// Open takes the control side's ports and starts polling the field. Nothing is
+// served until Serve.
+func Open(ctx context.Context, o Options) (*Edge, error) {
+	e := &Edge{Options: o, timing: o.Config.Resolved(), done: make(chan struct{})}
+	e.cache = broker.NewCache(len(o.Grid.Meters), e.systemChannel(field.SystemFrequencyHz)+1, e.timing.StaleAfter)
+	e.installed.Store(&installed{})
+	e.endpoints.Field = statedir.FieldAddresses(o.Field.Addresses)
+	for _, step := range []func() error{e.connectField, e.openModbus, func() error { return e.openMQTT(ctx) }} {
+		if err := step(); err != nil {
+			e.Close()
+			return nil, err
+		}
+	}
+	return e, nil
+}
+
+// Serve starts answering clients. Call it once rules have been installed.
+func (e *Edge) Serve() {
+	for _, start := range e.serve {
+		start()
+	}
+	e.every(min(e.timing.Epoch/2, 100*time.Millisecond), e.watch)
+}
+
+// Endpoints says where the edge listens.
+func (e *Edge) Endpoints() statedir.Endpoints { return e.endpoints }
+
+// Close stops the listeners, lets commands in progress end, and then hangs up on the field.
+func (e *Edge) Close() {
+	close(e.done)
+	e.workers.Wait()
+	for _, stop := range slices.Backward(e.closers) {
+		stop()
+	}
+}
+
+func (e *Edge) every(interval time.Duration, work func()) {
+	e.workers.Go(func() {
+		tick := time.NewTicker(interval)
+		defer tick.Stop()
+		for {
+			select {
+			case <-e.done:
+				return
+			case <-tick.C:
+				work()
+			}
+		}
+	})
+}
+
+// watch raises alarms for what has not happened. No enforcement waits for it.
+func (e *Edge) watch() {
+	e.watchLease()
+	e.watchDevices()
+	e.watchPeers()
+	e.Journal.SumUp(false)
+}
+
+// systemChannel is the protected channel of one of the system meter's values.
+// The generators' outputs come before them.
+func (e *Edge) systemChannel(value int) int { return len(e.Grid.Generators) + value }

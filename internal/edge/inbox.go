@@ -1,0 +1,193 @@
+package edge
+
+import (
+	"encoding/json"
+	"errors"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/internal/link"
+	"github.com/sazt/sazt/internal/mqttc"
+	"github.com/sazt/sazt/policy"
+)
+
+// Limits on MQTT commands. Those for ids and queues are for each generator.
+const (
+	maxIDBytes    = 128
+	idsRemembered = 4096
+	queuedLimit   = 256
+	resultsLimit  = 1024
+)
+
+type commandPayload struct {
+	ID         json.RawMessage `json:"id"`
+	SetpointMW *float64        `json:"setpoint_mw"`
+	Expires    *time.Time      `json:"expires"`
+}
+
+// parseCommand returns as much of a bad command as it can, for its result.
+func parseCommand(m mqttc.Message) (commandPayload, error) {
+	retained := m.Retained
+	m.Retained = false
+	c, err := link.Decode[commandPayload](m)
+	if c.ID = canonicalID(c.ID); err != nil {
+		c.SetpointMW = nil
+	}
+	switch {
+	case retained:
+		err = link.ErrRetained
+	case err != nil:
+	case c.ID == nil:
+		err = errors.New(`a command needs "id", a string or number of 1 to 128 bytes`)
+	case c.SetpointMW == nil:
+		err = errors.New(`a command needs "setpoint_mw", a number`)
+	}
+	return c, err
+}
+
+// canonicalID gives one spelling to each id, and nil to what is not one.
+func canonicalID(raw json.RawMessage) json.RawMessage {
+	var (
+		text   string
+		number float64
+	)
+	if json.Unmarshal(raw, &text) == nil {
+		if text == "" || len(text) > maxIDBytes {
+			return nil
+		}
+		id, _ := json.Marshal(text)
+		return id
+	}
+	if len(raw) > maxIDBytes || json.Unmarshal(raw, &number) != nil {
+		return nil
+	}
+	return raw
+}
+
+// recentIDs remembers the last idsRemembered ids.
+type recentIDs struct {
+	seen  map[string]struct{}
+	order []string
+}
+
+func (r *recentIDs) add(id string) (isNew bool) {
+	if _, repeated := r.seen[id]; repeated {
+		return false
+	}
+	if len(r.order) == idsRemembered {
+		delete(r.seen, r.order[0])
+		r.order = r.order[1:]
+	}
+	r.seen[id], r.order = struct{}{}, append(r.order, id)
+	return true
+}
+
+type queuedCommand struct {
+	request
+	expires *time.Time
+}
+
+type unitResult struct {
+	unit   string
+	result journal.Result
+}
+
+// commandInbox takes MQTT commands. The subscription's handler fills each
+// generator's queue, and one worker for each empties it, so commands keep their
+// order and a slow device holds up no other. A full queue denies as busy.
+type commandInbox struct {
+	edge   *Edge
+	queues []chan queuedCommand
+	// early carries the results that the handler gives, since it must not
+	// publish. When full, a result is dropped; its audit record stands.
+	early chan unitResult
+}
+
+func (e *Edge) newCommandInbox() *commandInbox {
+	in := &commandInbox{edge: e, early: make(chan unitResult, resultsLimit)}
+	for range e.Grid.Generators {
+		in.queues = append(in.queues, make(chan queuedCommand, queuedLimit))
+	}
+	return in
+}
+
+func (in *commandInbox) receive(m mqttc.Message) {
+	e, unit := in.edge, strings.TrimPrefix(m.Topic, CommandTopic)
+	r := request{client: mqttClient("control"), arrived: e.Clock.Now(), id: json.RawMessage("null"), mw: math.NaN()}
+	c, err := parseCommand(m)
+	if c.ID != nil {
+		r.id = c.ID
+	}
+	if c.SetpointMW != nil {
+		r.mw = *c.SetpointMW
+	}
+	i, known := e.Grid.GeneratorIndex(unit)
+	r.output = e.outputs[i]
+	result := journal.Result{ID: r.id, RequestedMW: finite(r.mw)}
+	switch {
+	case !known:
+		result.Reason = policy.UnknownUnit
+		e.Journal.Refuse(journal.Refusal{Client: r.client, Unit: unit, Reason: result.Reason, Detail: "a command to something that is not a generator"})
+	case len(m.Payload) == 0 && !m.TooLarge:
+		// This is how a client deletes a retained command, so it gets no result.
+		e.Journal.Refuse(journal.Refusal{Client: r.client, Unit: unit, Reason: policy.Malformed, Detail: "an empty command"})
+		return
+	case errors.Is(err, link.ErrRetained):
+		result = e.deny(r, policy.Retained, err.Error())
+	case err != nil:
+		result.Reason = reasonFor(err)
+		e.Journal.Refuse(journal.Refusal{Client: r.client, Unit: unit, Reason: result.Reason, Detail: err.Error()})
+	default:
+		select {
+		case in.queues[i] <- queuedCommand{r, c.Expires}:
+			return
+		default:
+			result = e.deny(r, policy.Busy, "too many commands are waiting for this generator")
+		}
+	}
+	select {
+	case in.early <- unitResult{unit, result}:
+	default:
+	}
+}
+
+func (in *commandInbox) start() {
+	e := in.edge
+	for _, queue := range in.queues {
+		ids := recentIDs{seen: map[string]struct{}{}}
+		e.workers.Go(func() {
+			drain(queue, e.done, func(c queuedCommand) { in.publish(unitResult{c.output.name, in.carryOut(c, &ids)}) })
+		})
+	}
+	e.workers.Go(func() { drain(in.early, e.done, in.publish) })
+}
+
+func drain[T any](queue <-chan T, done <-chan struct{}, handle func(T)) {
+	for {
+		select {
+		case <-done:
+			return
+		case item := <-queue:
+			handle(item)
+		}
+	}
+}
+
+func (in *commandInbox) carryOut(c queuedCommand, ids *recentIDs) journal.Result {
+	switch e := in.edge; {
+	case !ids.add(string(c.id)):
+		return e.deny(c.request, policy.RepeatedID, "")
+	case c.expires != nil && e.Clock.Date().After(*c.expires):
+		return e.deny(c.request, policy.Expired, "it expired at "+c.expires.Format(time.RFC3339))
+	case e.Clock.Now()-c.arrived > 4*e.timing.DeviceTimeout:
+		return e.deny(c.request, policy.Busy, "it waited too long behind other commands")
+	default:
+		return e.command(c.request)
+	}
+}
+
+func (in *commandInbox) publish(r unitResult) {
+	_ = mqttc.PublishJSON(in.edge.controlMQTT.Load(), ResultTopic+r.unit, r.result) // An outage has its own alarm.
+}

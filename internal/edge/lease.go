@@ -1,0 +1,62 @@
+package edge
+
+import (
+	"time"
+
+	"github.com/sazt/sazt/internal/grid"
+	"github.com/sazt/sazt/pep"
+	"github.com/sazt/sazt/policy"
+)
+
+const fallbackAlarm = "fallback"
+
+// installed is immutable, and replaced whole. The zero value denies.
+type installed struct {
+	rules, fallback policy.Rules
+	excess          pep.Excess
+	expires         time.Duration
+}
+
+func newInstalled(in Installation, lease time.Duration) *installed {
+	i := &installed{rules: in.Rules, fallback: in.Rules.Fallback(), expires: in.EvidenceAt + lease}
+	if in.RejectExcess {
+		i.excess = pep.Reject
+	}
+	return i
+}
+
+// overtakenBy ends the lease because late came late. Telemetry stays as it was,
+// but a generator that late would have isolated is isolated.
+func (i *installed) overtakenBy(late policy.Rules, g *grid.Grid) *installed {
+	meters := make([]policy.MeterRule, len(g.Meters))
+	for n := range meters {
+		meters[n] = i.fallback.Meter(n)
+	}
+	generators := make([]policy.GeneratorRule, len(g.Generators))
+	for n := range generators {
+		generators[n] = i.fallback.Generator(n)
+		generators[n].Mode = max(generators[n].Mode, late.Generator(n).Mode)
+	}
+	return &installed{rules: i.rules, fallback: policy.NewRules(i.rules.Version(), meters, generators, nil)}
+}
+
+func (i *installed) at(now time.Duration) (rules policy.Rules, fallback bool) {
+	if now < i.expires {
+		return i.rules, false
+	}
+	return i.fallback, true
+}
+
+// rules returns what is in force. Each request checks the lease itself, so it
+// runs out on time even if every other goroutine has stalled.
+func (e *Edge) rules(now time.Duration) (rules policy.Rules, fallback bool) {
+	return e.installed.Load().at(now)
+}
+
+func (e *Edge) watchLease() {
+	e.installing.Lock()
+	defer e.installing.Unlock()
+	if _, fallback := e.rules(e.Clock.Now()); fallback {
+		e.Journal.Raise(fallbackAlarm, "the rules' lease has run out, so generators are held in safe-local")
+	}
+}

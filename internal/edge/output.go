@@ -1,0 +1,119 @@
+package edge
+
+import (
+	"fmt"
+	"math"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/internal/link"
+)
+
+// output is a value that commands set: a generator's setpoint, or a bus's shedding.
+type output struct {
+	name string
+	// index is that of the generator, or of the bus if shed is set.
+	index       int
+	shed        bool
+	writer      link.Writer
+	dispatching atomic.Bool
+	// unanchored refuses commands, from a change that nobody commanded until an
+	// epoch has anchored on it.
+	unanchored atomic.Bool
+
+	mu          sync.Mutex
+	known       bool
+	confirmedMW float64
+	confirmedAt time.Duration
+	surveyed    bool // no such change has come since the last survey
+	last        write
+}
+
+// write is the latest command that was sent to the device.
+type write struct {
+	seq                      uint64
+	requestedMW, forwardedMW float64
+	beforeMW                 float64
+	acknowledged             bool
+	// open lasts until a read-back has shown what became of the write.
+	open bool
+}
+
+func (o *output) sending(w write) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	w.beforeMW, w.open = o.confirmedMW, true
+	o.last = w
+}
+
+// setpoint returns what the device last confirmed, NaN if it never has.
+func (o *output) setpoint() (mw float64, last write) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if !o.known {
+		return math.NaN(), o.last
+	}
+	return o.confirmedMW, o.last
+}
+
+func (o *output) differsFrom(mw float64) bool {
+	held, _ := o.setpoint()
+	stored, ok := o.writer.Nearest(mw, math.Inf(-1), math.Inf(1))
+	return !math.IsNaN(held) && (!ok || stored != held)
+}
+
+func (o *output) anchor(now time.Duration) (mw float64, age time.Duration, known bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.surveyed = o.known
+	return o.confirmedMW, now - o.confirmedAt, o.known
+}
+
+// anchored is called once rules made from the last survey are in force.
+func (e *Edge) anchored(o *output) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.surveyed && o.unanchored.CompareAndSwap(true, false) {
+		e.Journal.Clear("setpoint:"+o.name, fmt.Sprintf("%s is anchored again", o.name))
+	}
+}
+
+// Holds implements link.Sink.
+func (s sink) Holds(index int, mw float64, readBack bool) {
+	if math.IsNaN(mw) {
+		return
+	}
+	o, now := s.outputs[index], s.Clock.Now()
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	beforeMW, wasKnown, last := o.confirmedMW, o.known, o.last
+	o.confirmedMW, o.confirmedAt, o.known = mw, now, true
+	if !readBack {
+		o.last.acknowledged = true
+		return
+	}
+	o.last.open = false
+	if !wasKnown || mw == beforeMW && (!last.open || last.acknowledged) {
+		return
+	}
+	record := journal.Confirmation{Unit: o.name, ConfirmedMW: mw, Commanded: last.open}
+	if last.open {
+		record.ForwardingSeq, record.RequestedMW, record.ForwardedMW = last.seq, &last.requestedMW, &last.forwardedMW
+	}
+	_, _ = s.Journal.Record(record)
+	// A device that applies a write in part, or cuts it to a limit of its own,
+	// ends between where it was and where it was sent.
+	explained := last.open && min(last.beforeMW, last.forwardedMW) <= mw && mw <= max(last.beforeMW, last.forwardedMW)
+	if o.shed || explained {
+		return
+	}
+	rules, _ := s.rules(now)
+	if rule := rules.Generator(o.index); mw < rule.LowMW || mw > rule.HighMW {
+		o.surveyed = false
+		o.unanchored.Store(true)
+		s.Journal.Raise("setpoint:"+o.name, fmt.Sprintf(
+			"%s holds %.1f MW, which nobody commanded and which lies outside its envelope; it refuses commands until the next epoch", o.name, mw))
+	}
+}

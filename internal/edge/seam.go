@@ -1,0 +1,160 @@
+package edge
+
+import (
+	"math"
+	"sync"
+	"time"
+
+	"github.com/sazt/sazt/broker"
+	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/policy"
+)
+
+// Survey is what the edge knows at an epoch's start.
+type Survey struct {
+	// AlertSources lists the detectors that have reported since the last survey,
+	// and Flagged every meter that any of them named.
+	AlertSources []string
+	Flagged      []int
+	StaleMeters  []int
+	// AnchorMW is the setpoint that each generator last confirmed.
+	AnchorMW []float64
+	// Unavailable lists the generators whose setpoint is not known to be current.
+	Unavailable []int
+}
+
+// Survey takes the reports that have come in, each of which counts once, and
+// the setpoints on which the coming rules will be anchored.
+func (e *Edge) Survey() Survey {
+	now := e.Clock.Now()
+	s := Survey{StaleMeters: e.cache.Stale(now)}
+	s.AlertSources, s.Flagged = e.alerts.take()
+	for i, gen := range e.Grid.Generators {
+		mw, age, known := e.outputs[i].anchor(now)
+		if !known {
+			mw = gen.MinMW
+		}
+		if !known || age > e.timing.StaleAfter {
+			s.Unavailable = append(s.Unavailable, i)
+		}
+		s.AnchorMW = append(s.AnchorMW, mw)
+	}
+	return s
+}
+
+// Sample is the estimator's input, with the system meter's latest values.
+type Sample struct {
+	// Sample's Protected values start with each generator's output.
+	broker.Sample
+	// DemandMW and ForecastMW are 0 while the system meter is stale.
+	DemandMW, ForecastMW float64
+}
+
+// Sample reads through the broker, under the rules in force.
+func (e *Edge) Sample() Sample {
+	now := e.Clock.Now()
+	rules, _ := e.rules(now)
+	s := Sample{Sample: e.cache.Sample(rules, now, e.timing.MaxSkew)}
+	demand, _ := e.cache.Protected(e.systemChannel(field.SystemDemandMW), now)
+	forecast, _ := e.cache.Protected(e.systemChannel(field.SystemForecastMW), now)
+	if demand > 0 && forecast > 0 {
+		s.DemandMW, s.ForecastMW = demand, forecast
+	}
+	return s
+}
+
+// Installation is a version of the rules on its way down.
+type Installation struct {
+	Rules policy.Rules
+	// Epoch is the last epoch that has been decided in full.
+	Epoch uint64
+	// Anchored says that the rules' anchors are those of the latest survey.
+	Anchored bool
+	// RejectExcess refuses a setpoint outside the envelope, instead of clamping it.
+	RejectExcess bool
+	// EvidenceAt is when the evidence behind the rules was taken, and DecidedAt
+	// when they were made. The deadline and the lease count from EvidenceAt.
+	EvidenceAt, DecidedAt time.Duration
+}
+
+// Ack is the result of an installation.
+type Ack struct {
+	Version   uint64 `json:"rules_version"`
+	Installed bool   `json:"installed"`
+	// Fault says why the rules were not installed.
+	Fault string `json:"fault,omitempty"`
+	// ElapsedMS runs from the evidence to enforcement, and is what DeadlineMS
+	// limits. InstallMS is the part of it after the decision.
+	ElapsedMS  float64 `json:"elapsed_ms"`
+	DeadlineMS float64 `json:"deadline_ms"`
+	InstallMS  float64 `json:"install_ms"`
+	// NetworkController is its latest acknowledgement, which is not waited for.
+	NetworkController PeerAck `json:"network_controller"`
+}
+
+// Install puts rules in force at the broker and the pep, both in one step. Late
+// rules put the fallback in force instead.
+func (e *Edge) Install(in Installation) Ack {
+	e.installing.Lock()
+	defer e.installing.Unlock()
+	old, deadline := e.installed.Load(), e.timing.InstallDeadline()
+	ack := Ack{Version: in.Rules.Version(), DeadlineMS: clock.Milliseconds(deadline), NetworkController: e.peers.latest()}
+	switch {
+	case in.Rules.Version() <= old.rules.Version():
+		ack.Fault = "a version as new is in force already"
+	case e.Clock.Now()-in.EvidenceAt > deadline:
+		ack.Fault = "the deadline was missed"
+		e.installed.Store(old.overtakenBy(in.Rules, e.Grid))
+		e.Journal.Raise(fallbackAlarm, "rules came late, so generators are held in safe-local")
+	default:
+		ack.Installed = true
+		e.installed.Store(newInstalled(in, e.timing.Lease()))
+		for i := 0; in.Anchored && i < len(e.Grid.Generators); i++ {
+			e.anchored(e.outputs[i])
+		}
+	}
+	now := e.Clock.Now()
+	ack.ElapsedMS, ack.InstallMS = clock.Milliseconds(now-in.EvidenceAt), clock.Milliseconds(now-in.DecidedAt)
+	if ack.Installed {
+		e.Journal.Clear(fallbackAlarm, "rules are in force again")
+		e.sendPeerRules(in)
+	}
+	return ack
+}
+
+// Orders are the gateway's own dispatch.
+type Orders struct {
+	// SetpointMW is NaN for a generator that is to be left alone.
+	SetpointMW []float64
+	// ShedMW has an entry for each bus, or is nil for no shedding.
+	ShedMW []float64
+}
+
+var dispatcher = journal.Client{Name: "dispatch", Role: roleControl, Protocol: "internal"}
+
+// Dispatch sends orders through the pep, like any client's, and returns a
+// function that waits for their outcomes. It leaves out an output that holds its
+// value already, or that is still busy with the previous dispatch.
+func (e *Edge) Dispatch(orders Orders) (wait func()) {
+	var writes sync.WaitGroup
+	for i, out := range e.outputs {
+		mw := 0.0
+		if bus := i - len(e.Grid.Generators); bus < 0 {
+			mw = orders.SetpointMW[i]
+		} else if orders.ShedMW != nil {
+			mw = orders.ShedMW[bus]
+		}
+		if math.IsNaN(mw) || !out.differsFrom(mw) || !out.dispatching.CompareAndSwap(false, true) {
+			continue
+		}
+		writes.Add(1)
+		e.workers.Go(func() {
+			defer writes.Done()
+			defer out.dispatching.Store(false)
+			e.command(request{client: dispatcher, output: out, mw: mw, arrived: e.Clock.Now(), alwaysClamp: true})
+		})
+	}
+	return writes.Wait
+}

@@ -1,0 +1,50 @@
+package edge
+
+import (
+	"github.com/sazt/sazt/broker"
+	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/policy"
+)
+
+// Status describes what is enforced and read just now, as a monitor may see it.
+// The engine's part is left for the caller to fill in.
+func (e *Edge) Status() api.Status {
+	now := e.Clock.Now()
+	rules, fallback := e.rules(now)
+	system, _ := e.system(now)
+	s := api.Status{
+		RulesVersion: rules.Version(), Fallback: fallback,
+		FrequencyHz: system.FrequencyHz, DemandMW: system.DemandMW, ForecastMW: system.ForecastMW,
+		Units: map[string]api.Unit{}, Devices: map[string]api.Device{},
+	}
+	for i, meter := range e.Grid.Meters {
+		seen, age := e.cache.Meter(i, rules, broker.Monitor, now)
+		s.Units[meter.ID] = api.Unit{Kind: api.MeterKind, Mode: rules.Meter(i).Mode.String(), Meter: &api.Meter{
+			ValueMW: finite(seen.ValueMW), Quality: seen.Quality.String(), Weight: seen.Weight, AgeMS: clock.Milliseconds(age),
+		}}
+	}
+	for i, gen := range e.Grid.Generators {
+		rule := rules.Generator(i)
+		outputMW, _ := e.cache.Protected(i, now)
+		setpointMW, last := e.outputs[i].setpoint()
+		g := &api.Generator{OutputMW: finite(outputMW), SetpointMW: finite(setpointMW), AnchorMW: rule.AnchorMW, LowMW: rule.LowMW, HighMW: rule.HighMW}
+		if last.seq != 0 {
+			g.RequestedMW, g.ForwardedMW = &last.requestedMW, &last.forwardedMW
+		}
+		if e.outputs[i].unanchored.Load() {
+			rule.Mode = max(rule.Mode, policy.GeneratorSafeLocal)
+		}
+		s.Units[gen.ID] = api.Unit{Kind: api.GeneratorKind, Mode: rule.Mode.String(), Generator: g}
+	}
+	for _, d := range e.devices {
+		d.mu.Lock()
+		health := api.Device{Protocol: string(d.Protocol), Up: !d.down, Faults: d.faults}
+		if d.lastFault != nil {
+			health.LastFault = d.lastFault.Error()
+		}
+		d.mu.Unlock()
+		s.Devices[d.Name] = health
+	}
+	return s
+}

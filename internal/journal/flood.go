@@ -1,0 +1,94 @@
+package journal
+
+import (
+	"fmt"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/sazt/sazt/policy"
+)
+
+// Refusals are logged one by one up to these rates, and summed up beyond them,
+// so that a flood cannot push the real records out of the log.
+const (
+	clientBurst, clientPerSecond = 200, 1
+	totalBurst, totalPerSecond   = 1000, 3
+	summaryInterval              = 10 * time.Second
+	// Clients beyond maxFloodClients share one tally.
+	maxFloodClients = 32
+	otherClients    = "(others)"
+)
+
+type tally struct {
+	client  Client
+	limiter *rate.Limiter
+	count   int
+	reason  policy.Reason // the latest
+}
+
+type floodGate struct {
+	mu       sync.Mutex
+	total    *rate.Limiter
+	clients  map[string]*tally
+	summedAt time.Duration
+}
+
+func newFloodGate() floodGate {
+	return floodGate{total: rate.NewLimiter(totalPerSecond, totalBurst), clients: map[string]*tally{}}
+}
+
+// instant puts a monotonic offset in the form that a rate.Limiter takes.
+func instant(now time.Duration) time.Time { return time.Unix(0, 0).Add(now) }
+
+// admit reports whether a refusal gets a record of its own.
+func (g *floodGate) admit(c Client, reason policy.Reason, now time.Duration) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.clients[c.Name] == nil && len(g.clients) >= maxFloodClients {
+		c = Client{Name: otherClients}
+	}
+	t := g.clients[c.Name]
+	if t == nil {
+		c.Address = ""
+		t = &tally{client: c, limiter: rate.NewLimiter(clientPerSecond, clientBurst)}
+		g.clients[c.Name] = t
+	}
+	if t.limiter.AllowN(instant(now), 1) && g.total.AllowN(instant(now), 1) {
+		return true
+	}
+	t.count, t.reason = t.count+1, reason
+	return false
+}
+
+func (g *floodGate) drain(now time.Duration, force bool) []Refusal {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if !force && now-g.summedAt < summaryInterval {
+		return nil
+	}
+	g.summedAt = now
+	var sums []Refusal
+	for name, t := range g.clients {
+		if t.count > 0 {
+			sums = append(sums, Refusal{
+				Client: t.client, Reason: t.reason, Count: t.count,
+				Detail: fmt.Sprintf("%d more refusals, summed up; the reason is the last one's", t.count),
+			})
+		}
+		if t.count = 0; t.limiter.TokensAt(instant(now)) >= clientBurst {
+			delete(g.clients, name)
+		}
+	}
+	return sums
+}
+
+// SumUp records the refusals that were only counted, if a summary is due or
+// final is set.
+func (j *Journal) SumUp(final bool) {
+	for _, sum := range j.floods.drain(j.clock.Now(), final) {
+		j.Tell("%s: %d more refused requests, the last for %s", sum.Name, sum.Count, sum.Reason)
+		_, _ = j.Record(sum)
+	}
+}

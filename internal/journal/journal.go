@@ -1,0 +1,153 @@
+// Package journal is where the running gateway reports: it writes the audit
+// log, keeps the alarms and counts, and tells the console what is notable.
+package journal
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"unicode"
+
+	"go.uber.org/zap"
+
+	"github.com/sazt/sazt/internal/audit"
+	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/pep"
+)
+
+const auditAlarm = "audit"
+
+// Journal is safe to share.
+type Journal struct {
+	audit   *audit.Log
+	console *zap.Logger
+	clock   clock.Clock
+	broken  atomic.Bool
+	counts  [pep.Failed + 1]atomic.Int64
+	floods  floodGate
+
+	mu     sync.Mutex
+	alarms map[string]Alarm
+}
+
+// New returns a journal that writes to log and console.
+func New(log *audit.Log, console *zap.Logger, c clock.Clock) *Journal {
+	return &Journal{audit: log, console: console, clock: c, alarms: map[string]Alarm{}, floods: newFloodGate()}
+}
+
+// Record appends to the audit log, and keeps an alarm raised while it cannot.
+func (j *Journal) Record(body audit.Body) (uint64, error) {
+	seq, err := j.audit.Append(body)
+	j.track(err)
+	return seq, err
+}
+
+// Sync makes every record so far survive a power cut.
+func (j *Journal) Sync() error {
+	err := j.audit.Sync()
+	j.track(err)
+	return err
+}
+
+func (j *Journal) track(err error) {
+	switch {
+	case err != nil && j.broken.CompareAndSwap(false, true):
+		j.Raise(auditAlarm, "the audit log cannot be written, so commands are refused: "+err.Error())
+	case err == nil && j.broken.Load() && j.broken.CompareAndSwap(true, false):
+		j.Clear(auditAlarm, "the audit log is being written again")
+	}
+}
+
+// Head returns the end of the audit chain.
+func (j *Journal) Head() audit.Head { return j.audit.Head() }
+
+// Conclude counts and records a command's outcome.
+func (j *Journal) Conclude(c Command) {
+	c.Phase, c.Detail = Outcome, clip(c.Detail)
+	j.counts[c.Verdict].Add(1)
+	// A command with a forwarding record always gets its outcome.
+	if c.ForwardingSeq != 0 || j.floods.admit(c.Client, c.Reason, j.clock.Now()) {
+		_, _ = j.Record(c) // Record raises the alarm.
+	}
+}
+
+// Refuse records a refused request. Text that came from the client is cut short.
+func (j *Journal) Refuse(r Refusal) {
+	r.Name, r.Unit, r.Detail = clip(r.Name), clip(r.Unit), clip(r.Detail)
+	if j.floods.admit(r.Client, r.Reason, j.clock.Now()) {
+		_, _ = j.Record(r)
+	}
+}
+
+// Commands counts the outcomes so far.
+func (j *Journal) Commands() map[pep.Verdict]int64 {
+	counts := map[pep.Verdict]int64{}
+	for verdict := range j.counts {
+		counts[pep.Verdict(verdict)] = j.counts[verdict].Load()
+	}
+	return counts
+}
+
+// Tell prints a notable event.
+func (j *Journal) Tell(format string, args ...any) {
+	j.console.Info(Printable(fmt.Sprintf(format, args...)))
+}
+
+// Raise starts an alarm, unless it stands already.
+func (j *Journal) Raise(name, text string) { j.setAlarm(Alarm{Name: name, Active: true, Text: text}) }
+
+// Clear ends an alarm, if it stands.
+func (j *Journal) Clear(name, text string) { j.setAlarm(Alarm{Name: name, Text: text}) }
+
+func (j *Journal) setAlarm(a Alarm) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if _, active := j.alarms[a.Name]; active == a.Active {
+		return
+	}
+	if a.Active {
+		j.alarms[a.Name] = a
+		j.console.Warn("alarm: " + Printable(a.Text))
+	} else {
+		delete(j.alarms, a.Name)
+		j.console.Info("cleared: " + Printable(a.Text))
+	}
+	_, _ = j.audit.Append(a) // The next Record finds out if the log is broken.
+}
+
+// Alarms lists the alarms that stand, by name.
+func (j *Journal) Alarms() []Alarm {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	alarms := slices.AppendSeq([]Alarm{}, maps.Values(j.alarms))
+	slices.SortFunc(alarms, func(a, b Alarm) int { return cmp.Compare(a.Name, b.Name) })
+	return alarms
+}
+
+// maxTextBytes bounds any text in a record that a client or a device chose.
+const maxTextBytes = 200
+
+func clip(text string) string {
+	if len(text) <= maxTextBytes {
+		return text
+	}
+	return strings.ToValidUTF8(text[:maxTextBytes], "") + "…"
+}
+
+// Printable escapes what would let a text forge a line or drive a terminal.
+func Printable(text string) string {
+	var b strings.Builder
+	for _, r := range text {
+		if unicode.IsPrint(r) {
+			b.WriteRune(r)
+		} else {
+			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
+		}
+	}
+	return b.String()
+}

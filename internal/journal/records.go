@@ -1,0 +1,99 @@
+package journal
+
+import (
+	"encoding/json"
+
+	"github.com/sazt/sazt/internal/audit"
+	"github.com/sazt/sazt/pep"
+	"github.com/sazt/sazt/policy"
+)
+
+// Client is who made a request.
+type Client struct {
+	Name     string `json:"client"`
+	Role     string `json:"role,omitempty"`
+	Protocol string `json:"protocol,omitempty"`
+	Address  string `json:"address,omitempty"`
+}
+
+// Result is what a client is told of its command.
+type Result struct {
+	// ID is the JSON string or number that the client chose, or else one that the gateway did.
+	ID          json.RawMessage `json:"id"`
+	Verdict     pep.Verdict     `json:"verdict"`
+	Reason      policy.Reason   `json:"reason"`
+	RequestedMW *float64        `json:"requested_mw"`
+	ForwardedMW *float64        `json:"forwarded_mw"`
+}
+
+// Phase tells a command's two records apart.
+type Phase string
+
+// The phases. A denied command has an outcome alone.
+const (
+	Forwarding Phase = "forwarding"
+	Outcome    Phase = "outcome"
+)
+
+// Command records a setpoint or a shedding order.
+type Command struct {
+	Phase Phase  `json:"phase"`
+	Unit  string `json:"unit"`
+	Client
+	RulesVersion uint64 `json:"rules_version"`
+	Result
+	// Mode, LowMW and HighMW are the rule that was applied.
+	Mode   string  `json:"mode,omitempty"`
+	LowMW  float64 `json:"low_mw"`
+	HighMW float64 `json:"high_mw"`
+	Detail string  `json:"detail,omitempty"`
+	// ForwardingSeq joins an outcome to the record written before forwarding.
+	ForwardingSeq uint64   `json:"forwarding_seq,omitempty"`
+	ConfirmedMW   *float64 `json:"confirmed_mw,omitempty"`
+	// AuthorizationMS runs from arrival to the verdict, the audit write included.
+	// QueueMS is the wait for the device's connection, and DeviceMS for its answer.
+	AuthorizationMS float64 `json:"authorization_ms,omitempty"`
+	QueueMS         float64 `json:"queue_ms,omitempty"`
+	DeviceMS        float64 `json:"device_ms,omitempty"`
+}
+
+// Confirmation records a read-back that settles an unknown outcome, or that
+// differs from what the device had confirmed.
+type Confirmation struct {
+	Unit string `json:"unit"`
+	// Commanded is false for a change that no command explains.
+	Commanded     bool     `json:"commanded"`
+	ForwardingSeq uint64   `json:"forwarding_seq,omitempty"`
+	RequestedMW   *float64 `json:"requested_mw,omitempty"`
+	ForwardedMW   *float64 `json:"forwarded_mw,omitempty"`
+	ConfirmedMW   float64  `json:"confirmed_mw"`
+}
+
+// Refusal records a refused request other than a command, or sums up many.
+type Refusal struct {
+	Client
+	Unit   string        `json:"unit,omitempty"`
+	Reason policy.Reason `json:"reason"`
+	Detail string        `json:"detail,omitempty"`
+	// Count, if set, is how many refusals and denials this record stands for.
+	Count int `json:"count,omitempty"`
+}
+
+// Alarm records that an abnormal condition began or ended.
+type Alarm struct {
+	Name   string `json:"alarm"`
+	Active bool   `json:"active"`
+	Text   string `json:"text"`
+}
+
+// AuditKind implements audit.Body.
+func (Command) AuditKind() audit.Kind { return audit.KindCommand }
+
+// AuditKind implements audit.Body.
+func (Confirmation) AuditKind() audit.Kind { return audit.KindConfirmation }
+
+// AuditKind implements audit.Body.
+func (Refusal) AuditKind() audit.Kind { return audit.KindRefusal }
+
+// AuditKind implements audit.Body.
+func (Alarm) AuditKind() audit.Kind { return audit.KindAlarm }

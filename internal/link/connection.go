@@ -1,0 +1,108 @@
+package link
+
+import (
+	"errors"
+	"io"
+	"log"
+	"slices"
+	"time"
+
+	"github.com/simonvetter/modbus"
+)
+
+// connection is the one TCP connection to an address. Only the holder of the
+// turn may use it: the library sets the unit id and sends in two steps.
+type connection struct {
+	options ModbusOptions
+	timeout time.Duration
+	client  *modbus.ModbusClient // nil when closed
+	usedAt  time.Time
+	// trustIdle is how long the connection may have been idle and still be
+	// trusted with a write. It shrinks when the device hangs up sooner.
+	trustIdle time.Duration
+}
+
+var exceptions = []error{
+	modbus.ErrIllegalFunction, modbus.ErrIllegalDataAddress, modbus.ErrIllegalDataValue,
+	modbus.ErrServerDeviceFailure, modbus.ErrServerDeviceBusy, modbus.ErrMemoryParityError, modbus.ErrGWPathUnavailable,
+}
+
+// refused reports whether err is a device's own clear "no". Any other error
+// leaves the stream, and the fate of the request, in doubt.
+func refused(err error) bool {
+	return slices.ContainsFunc(exceptions, func(e error) bool { return errors.Is(err, e) })
+}
+
+func (c *connection) open() error {
+	if c.client != nil {
+		return nil
+	}
+	client, err := modbus.NewClient(&modbus.ClientConfiguration{
+		URL: "tcp://" + c.options.Address, Timeout: c.timeout, Logger: log.New(io.Discard, "", 0),
+	})
+	if err == nil {
+		err = client.Open()
+	}
+	if err != nil {
+		return err
+	}
+	time.Sleep(c.options.ConnectPause)
+	c.client = client
+	return nil
+}
+
+func (c *connection) close() {
+	if c.client != nil {
+		_ = c.client.Close()
+		c.client = nil
+	}
+}
+
+// pause waits out the gap that the device needs between requests.
+func (c *connection) pause() {
+	if c.options.RequestPause > 0 {
+		time.Sleep(c.options.RequestPause - time.Since(c.usedAt))
+	}
+}
+
+// exchange makes one request on the open connection. After a fault the
+// connection is dropped, so a late or partial reply can never meet a later request.
+func (c *connection) exchange(unit uint8, request func(*modbus.ModbusClient) error) (time.Duration, error) {
+	start := time.Now()
+	err := c.client.SetUnitId(unit)
+	if err == nil {
+		err = request(c.client)
+	}
+	c.usedAt = time.Now()
+	if err != nil && !refused(err) {
+		c.close()
+	}
+	return c.usedAt.Sub(start), err
+}
+
+// read tries again at once if a connection that had been working turns out to
+// have been closed, which reads, unlike writes, can afford.
+func (c *connection) read(unit uint8, b block) (words []uint16, took time.Duration, err error) {
+	for {
+		reused, idle := c.client != nil, time.Since(c.usedAt)
+		if err := c.open(); err != nil {
+			return nil, 0, err
+		}
+		c.pause()
+		took, err = c.exchange(unit, func(client *modbus.ModbusClient) error {
+			words, err = client.ReadRegisters(b.start, b.count, b.table)
+			return err
+		})
+		var protocolFault modbus.Error
+		if err == nil || !reused || errors.As(err, &protocolFault) {
+			return words, took, err
+		}
+		c.trustIdle = min(c.trustIdle, max(idle/4, minTrustIdle))
+	}
+}
+
+// minTrustIdle keeps a device's restart from putting a read before every write.
+const minTrustIdle = 100 * time.Millisecond
+
+// doubtful reports whether the device may have hung up unnoticed.
+func (c *connection) doubtful() bool { return c.client == nil || time.Since(c.usedAt) > c.trustIdle }

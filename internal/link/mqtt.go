@@ -1,0 +1,204 @@
+package link
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/mqttc"
+	"github.com/sazt/sazt/internal/point"
+	"github.com/sazt/sazt/policy"
+)
+
+// Faults of a message that are found before its payload is parsed.
+var (
+	ErrRetained = errors.New("the message is an old one, retained by the broker")
+	ErrTooLarge = errors.New("the payload is over 64 KiB")
+	errNoReply  = errors.New("no reply in time")
+)
+
+// Check refuses a message that is old or too large.
+func Check(m mqttc.Message) error {
+	switch {
+	case m.TooLarge:
+		return ErrTooLarge
+	case m.Retained:
+		return ErrRetained
+	}
+	return nil
+}
+
+// Decode checks a message and parses its JSON. It refuses unknown fields, since
+// a misspelt one would otherwise pass for an absent one.
+func Decode[T any](m mqttc.Message) (T, error) {
+	var value T
+	if err := Check(m); err != nil {
+		return value, err
+	}
+	decoder := json.NewDecoder(bytes.NewReader(m.Payload))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(&value); err != nil {
+		return value, fmt.Errorf("the payload is not the expected JSON: %w", err)
+	}
+	if len(bytes.TrimSpace(m.Payload[decoder.InputOffset():])) > 0 {
+		return value, errors.New("the payload goes on after its JSON")
+	}
+	return value, nil
+}
+
+// Readings subscribes to an emulated device that publishes count values a scan.
+// The first of them go to channels.
+func Readings(d field.Device, id int, channels []int, sink Sink) mqttc.Subscription {
+	return mqttc.Subscription{Filter: field.ReadingTopic(d.Name), Handle: func(m mqttc.Message) {
+		r, err := Decode[struct {
+			Scan   uint32     `json:"scan"`
+			Values []*float32 `json:"values"` // so that null is not read as 0
+		}](m)
+		if err == nil && (r.Scan == 0 || len(r.Values) != d.Values()) {
+			err = fmt.Errorf("a reading needs a scan number and %d values", d.Values())
+		}
+		values := make([]float64, len(channels))
+		for i := 0; i < len(values) && err == nil; i++ {
+			if r.Values[i] == nil {
+				err = errors.New("a value is null")
+			} else {
+				values[i] = float64(*r.Values[i])
+			}
+		}
+		if err == nil {
+			sink.Readings(channels, values, r.Scan)
+		}
+		sink.Heard(id, 0, err)
+	}}
+}
+
+// MQTTGenerator is the setpoint of an emulated generator on MQTT. Like a Modbus
+// link it has one request out at a time, so read-backs and writes keep their order.
+type MQTTGenerator struct {
+	name           string
+	device, output int
+	timeout        time.Duration
+	sink           Sink
+	client         *mqttc.Client
+	turn           *turn
+	lastID         uint64
+	replies        chan field.SetpointReply // a reply that finds it full is dropped
+	nudge          nudge
+	done           chan struct{}
+	poller         sync.WaitGroup
+}
+
+// NewMQTTGenerator returns a link that does nothing until Start.
+func NewMQTTGenerator(name string, device, output int, timeout time.Duration, sink Sink) *MQTTGenerator {
+	return &MQTTGenerator{
+		name: name, device: device, output: output, timeout: timeout, sink: sink,
+		lastID: uint64(rand.Uint32()) << 16, // A reply meant for an earlier run must not match.
+		turn:   newTurn(), replies: make(chan field.SetpointReply, 8), nudge: newNudge(), done: make(chan struct{}),
+	}
+}
+
+// Subscription must be among those of the client given to Start.
+func (g *MQTTGenerator) Subscription() mqttc.Subscription {
+	return mqttc.Subscription{Filter: field.ReplyTopic(g.name), Handle: func(m mqttc.Message) {
+		reply, err := Decode[field.SetpointReply](m)
+		if err != nil {
+			g.sink.Heard(g.device, 0, err)
+			return
+		}
+		select {
+		case g.replies <- reply:
+		default:
+		}
+	}}
+}
+
+// Start begins reading the setpoint back.
+func (g *MQTTGenerator) Start(client *mqttc.Client, poll time.Duration) {
+	g.client = client
+	g.poller.Go(func() {
+		pollEvery(poll, g.nudge, g.done, func() {
+			g.turn.takeForPoll()
+			defer g.turn.release()
+			_, _ = g.exchange(nil) // The sink hears of any fault.
+		})
+	})
+}
+
+// PollNow asks for a read-back ahead of its time.
+func (g *MQTTGenerator) PollNow() { g.nudge.send() }
+
+// Close stops the read-backs.
+func (g *MQTTGenerator) Close() {
+	close(g.done)
+	g.poller.Wait()
+}
+
+// Nearest implements Writer.
+func (*MQTTGenerator) Nearest(mw, lowMW, highMW float64) (float64, bool) {
+	return point.Plain.Nearest(mw, lowMW, highMW)
+}
+
+// Write implements Writer.
+func (g *MQTTGenerator) Write(mw float64, permit func() bool) Receipt {
+	start := time.Now()
+	if !g.turn.takeForWrite(2 * g.timeout) {
+		return Receipt{Failure: policy.Busy, Queue: time.Since(start)}
+	}
+	defer g.turn.release()
+	r := Receipt{Queue: time.Since(start)}
+	if !permit() {
+		r.Failure = policy.RulesChanged
+		return r
+	}
+	r.Device, r.Cause = g.exchange(new(float32(mw)))
+	r.Failure = publishFailure(r.Cause)
+	return r
+}
+
+func publishFailure(err error) policy.Reason {
+	switch {
+	case err == nil:
+		return ""
+	case errors.Is(err, mqttc.ErrOffline):
+		return policy.Unreachable
+	}
+	return policy.NoReply
+}
+
+func (g *MQTTGenerator) exchange(setpointMW *float32) (took time.Duration, err error) {
+	for len(g.replies) > 0 {
+		<-g.replies
+	}
+	g.lastID++
+	start, timer := time.Now(), time.NewTimer(g.timeout)
+	defer timer.Stop()
+	defer func() {
+		took = time.Since(start)
+		g.sink.Heard(g.device, took, err)
+	}()
+	if err := mqttc.PublishJSON(g.client, field.RequestTopic(g.name), field.SetpointRequest{ID: g.lastID, SetpointMW: setpointMW}); err != nil {
+		return 0, err
+	}
+	for {
+		select {
+		case reply := <-g.replies:
+			if reply.ID != g.lastID {
+				continue
+			}
+			if setpointMW != nil {
+				g.sink.Holds(g.output, float64(*setpointMW), false)
+			}
+			g.sink.Holds(g.output, float64(reply.SetpointMW), true)
+			return 0, nil
+		case <-timer.C:
+			return 0, errNoReply
+		case <-g.done:
+			return 0, errNoReply
+		}
+	}
+}
