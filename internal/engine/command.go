@@ -138,7 +138,7 @@ func (c *commandSearch) consider(modes []generatorMode) {
 // compareRanked orders by objective, then response risk, cyber risk, fewer
 // changes and lower ordinals. It rounds, so that rounding error breaks no tie.
 func compareRanked(a, b rankedModes) int {
-	compare := func(x, y float64) int { return cmp.Compare(math.Round(x*1e12), math.Round(y*1e12)) }
+	compare := func(x, y float64) int { return cmp.Compare(math.Round(x/resolution), math.Round(y/resolution)) }
 	return cmp.Or(
 		compare(a.terms.Objective, b.terms.Objective),
 		compare(a.terms.Static+a.terms.Dynamic, b.terms.Static+b.terms.Dynamic),
@@ -155,9 +155,17 @@ func (c *commandSearch) terms(modes []generatorMode, out prediction) CommandTerm
 	}
 	t.Cyber /= float64(len(modes))
 	if c.params.StaticTerm {
-		t.Static = max(out.static.Cost-c.reference.static.Cost, 0)
+		t.Static = excess(out.static.Cost, c.reference.static.Cost)
 	}
 	p := &c.params.Command
 	t.Objective = p.CyberWeight*t.Cyber + p.ResponseWeight*(t.Static+t.Dynamic) + p.SwitchWeight*t.Switch
 	return t
+}
+
+// excess is how far a cost lies above the reference's, or 0.
+func excess(cost, reference float64) float64 {
+	if cost-reference < resolution {
+		return 0
+	}
+	return cost - reference
 }

@@ -69,7 +69,7 @@ type dynamic struct {
 func (d dynamic) riskOver(reference dynamic) float64 {
 	risk := 0.0
 	for n, weight := range nodeWeights {
-		risk += weight * max(d.stress[n]-reference.stress[n], 0)
+		risk += weight * excess(d.stress[n], reference.stress[n])
 	}
 	return risk
 }

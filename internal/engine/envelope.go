@@ -45,7 +45,8 @@ func (e *Engine) Rules(version uint64, meters []policy.MeterMode, generators []p
 	return policy.NewRules(version, meterRules, generatorRules, shedLimitMW)
 }
 
-func knownDemand(mw float64) bool { return mw > 0 && plausible(mw) }
+// knownDemand counts less than a watt as 0: scaling a load pattern up from it could overflow.
+func knownDemand(mw float64) bool { return mw >= 1e-6 && plausible(mw) }
 
 func (e *Engine) shedLimitsMW(loadMW []float64) []float64 {
 	limitMW := make([]float64, len(loadMW))

@@ -96,7 +96,7 @@ func (e *Engine) plan(d *CommandDecision, s *State, ev CommandEvidence) *predict
 // a rated branch's flow exceeded the plan. Like SelectCommands, it uses scratch space.
 func (e *Engine) HeadroomSamples(seed uint64, epochs int) []float64 {
 	g, p := e.grid, &e.params
-	random := rand.New(rand.NewPCG(seed, 0)) //nolint:gosec // Calibration must be reproducible.
+	random := rand.New(rand.NewPCG(seed, 0))
 	meanMW := p.LoadScale * g.TotalLoadMW
 	generationMW, loadMW := g.ProportionalMW(meanMW), g.LoadPatternMW(meanMW)
 	allFull, anglesRad := make([]generatorMode, len(generationMW)), make([]float64, g.States)

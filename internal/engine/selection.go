@@ -12,6 +12,9 @@ const (
 	keptExclusions = 6
 )
 
+// resolution is the least difference between two scores that is not rounding.
+const resolution = 1e-12
+
 // assignment gives one unit a mode.
 type assignment[M Mode] struct {
 	unit int

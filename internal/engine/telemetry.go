@@ -7,9 +7,6 @@ import (
 	"github.com/sazt/sazt/internal/estimator"
 )
 
-// leastGain is how much a greedy move must lower the objective; less is rounding.
-const leastGain = 1e-12
-
 // SelectTelemetry updates the beliefs in s from the reports, then chooses the
 // meters' modes. It replaces the slices in s and never writes to them.
 func (e *Engine) SelectTelemetry(s *State, ev TelemetryEvidence) TelemetryDecision {
@@ -96,7 +93,7 @@ func (t *telemetrySearch) descend(options []option[meterMode]) (moves []assignme
 			t.load()
 		}
 		move, terms := t.bestMove(options)
-		if terms.Objective >= objective-leastGain {
+		if terms.Objective >= objective-resolution {
 			break
 		}
 		objective, t.record.Chosen, moves = terms.Objective, &terms, append(moves, move)
@@ -175,7 +172,7 @@ func (t *telemetrySearch) rank(q estimator.Quality, fdi float64) TelemetryTerms 
 	terms := t.terms(q, fdi)
 	best := t.record.Candidates
 	place := len(best)
-	for place > 0 && terms.Objective < best[place-1].Terms.Objective-leastGain {
+	for place > 0 && terms.Objective < best[place-1].Terms.Objective-resolution {
 		place--
 	}
 	if place < keptCandidates {

@@ -20,7 +20,7 @@ type Bank struct {
 
 // GaussianDirections draws count shifts of the angles.
 func (m *Model) GaussianDirections(seed uint64, count int) [][]float64 {
-	random := rand.New(rand.NewPCG(seed, 0)) //nolint:gosec // The bank must be reproducible.
+	random := rand.New(rand.NewPCG(seed, 0))
 	directions := newMatrix(count, m.states)
 	for _, direction := range directions {
 		for s := range direction {

@@ -63,7 +63,8 @@ func times(a *mat.Dense, x []float64) []float64 {
 
 func (p plain) estimate(readingsMW []float64) (anglesRad []float64, statistic float64) {
 	for i, mw := range times(p.design, times(p.testFit, readingsMW)) {
-		statistic += math.Pow(p.testRoot[i]*(readingsMW[i]-mw), 2)
+		residual := p.testRoot[i] * (readingsMW[i] - mw)
+		statistic += residual * residual
 	}
 	return times(p.solve, readingsMW), statistic
 }

@@ -48,7 +48,8 @@ func plainSnapshot(m Model, startMW, servedMW float64, steps []Step) Response {
 		if math.Abs(hz) > m.SettledHz {
 			r.SettlingS = next
 		}
-		deviation2, rocof2 = append(deviation2, math.Pow(hz/m.DeviationScaleHz, 2)), append(rocof2, math.Pow(rocof/m.RoCoFScaleHzPerS, 2))
+		scaledHz, scaledRoCoF := hz/m.DeviationScaleHz, rocof/m.RoCoFScaleHzPerS
+		deviation2, rocof2 = append(deviation2, scaledHz*scaledHz), append(rocof2, scaledRoCoF*scaledRoCoF)
 		span := next - now
 		endRoCoF, endRamp := rates(hz+span*rocof, powerMW+span*ramp, setpointMW)
 		hz, powerMW = hz+span*(rocof+endRoCoF)/2, powerMW+span*(ramp+endRamp)/2

@@ -15,7 +15,7 @@ import (
 // generator minimums, unlimited branches, and reactances over three orders of
 // magnitude. It has about 1.37 branches and 1.83 meters for each bus.
 func Awkward(seed uint64, buses, generators int) *grid.Grid {
-	random := rand.New(rand.NewPCG(seed, 0)) //nolint:gosec // Test data must be reproducible.
+	random := rand.New(rand.NewPCG(seed, 0))
 	c := grid.Case{Name: fmt.Sprintf("awkward%d", buses), BaseMVA: 100, ReferenceBus: number(buses / 2)}
 	for i := range buses {
 		loadMW := 10 + 60*random.Float64()
