@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"slices"
-	"time"
 
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/edge"
@@ -26,10 +25,13 @@ type administrator struct {
 
 // adopt takes new modes, and reports each that differs. changes has the reasons.
 func (g *Gateway) adopt(meters []policy.MeterMode, generators []policy.GeneratorMode, changes []engine.Change) {
-	report := func(unit, mode string) {
+	report := func(unit, mode, before string, looser bool) {
 		reason := "the policy's own choice"
 		if i := slices.IndexFunc(changes, func(c engine.Change) bool { return c.Unit == unit }); i >= 0 {
 			reason = changes[i].Reason
+		}
+		if looser {
+			reason += ", eased from " + before
 		}
 		g.reasons[unit] = reason
 		g.summary.ModeChanges++
@@ -37,25 +39,23 @@ func (g *Gateway) adopt(meters []policy.MeterMode, generators []policy.Generator
 	}
 	for i, mode := range meters {
 		if mode != g.meters[i] {
-			report(g.grid.Meters[i].ID, mode.String())
+			report(g.grid.Meters[i].ID, mode.String(), g.meters[i].String(), mode < g.meters[i])
 		}
 	}
 	for i, mode := range generators {
 		if mode != g.generators[i] {
-			report(g.grid.Generators[i].ID, mode.String())
+			report(g.grid.Generators[i].ID, mode.String(), g.generators[i].String(), mode < g.generators[i])
 		}
 	}
 	g.meters, g.generators = slices.Clone(meters), slices.Clone(generators)
 }
 
 // install issues the next version of the rules, and waits for its acknowledgement.
-func (g *Gateway) install(evidenceAt time.Duration, epoch uint64, anchored bool) edge.Ack {
+func (g *Gateway) install(in edge.Installation) edge.Ack {
 	g.version++
-	ack := g.zone.Install(edge.Installation{
-		Rules: g.engine.Rules(g.version, g.meters, g.generators, g.anchorMW, g.demandMW),
-		Epoch: epoch, Anchored: anchored, RejectExcess: g.config.OnExcess == config.Reject,
-		EvidenceAt: evidenceAt, DecidedAt: g.clock.Now(),
-	})
+	in.Rules = g.engine.Rules(g.version, g.meters, g.generators, g.anchorMW, g.demandMW)
+	in.RejectExcess, in.DecidedAt = g.config.OnExcess == config.Reject, g.clock.Now()
+	ack := g.zone.Install(in)
 	if g.inForce = ack.Installed; !ack.Installed {
 		g.summary.MissedDeadlines++
 	}

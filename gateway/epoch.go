@@ -84,7 +84,7 @@ func (g *Gateway) decideTelemetry(d *record.Decision) edge.Survey {
 	}
 	if !g.inForce || !slices.Equal(d.Telemetry.Modes, g.meters) {
 		g.adopt(d.Telemetry.Modes, g.generators, d.Telemetry.Changes)
-		d.Installations = append(d.Installations, g.install(at, g.state.Epoch, false))
+		d.Installations = append(d.Installations, g.install(edge.Installation{EvidenceAt: at, Epoch: g.state.Epoch}))
 	}
 	return survey
 }
@@ -106,7 +106,7 @@ func (g *Gateway) decideCommands(d *record.Decision, survey edge.Survey) edge.Ac
 
 	g.anchorMW, g.demandMW = survey.AnchorMW, sample.DemandMW
 	g.adopt(g.meters, d.Command.Modes, d.Command.Changes)
-	ack := g.install(at, d.Epoch, true)
+	ack := g.install(edge.Installation{EvidenceAt: at, Epoch: d.Epoch, Anchored: true})
 	d.Installations = append(d.Installations, ack)
 	return ack
 }

@@ -67,6 +67,9 @@ func (g *Gateway) routes() http.Handler {
 	mux.Handle("DELETE /api/overrides/{unit}", route(g, func(by journal.Client, r *http.Request) (api.OverrideResult, *api.Error) {
 		return g.clearOverride(by, r.PathValue("unit"))
 	}))
+	mux.Handle("/", route(g, func(_ journal.Client, r *http.Request) (struct{}, *api.Error) {
+		return struct{}{}, failure(http.StatusNotFound, "there is no route %s %s; try GET /api/status", r.Method, r.URL.Path)
+	}))
 	return mux
 }
 

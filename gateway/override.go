@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/edge"
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/journal"
 	"github.com/sazt/sazt/internal/record"
@@ -68,7 +69,7 @@ func (g *Gateway) parseOverride(unit string, r api.OverrideRequest) (override, *
 	case err != nil:
 		return o, failure(http.StatusBadRequest, "%s: %v", unit, err)
 	case r.DurationS < 0 || r.DurationS > api.MaxOverride.Seconds():
-		return o, failure(http.StatusBadRequest, "an override cannot last %g s; give a time above 0 and up to %s", r.DurationS, api.MaxOverride)
+		return o, failure(http.StatusBadRequest, "an override lasts from above 0 to %.0f days; give a time in that range", api.MaxOverride.Hours()/24)
 	case len(r.Reason) > api.MaxReasonBytes:
 		return o, failure(http.StatusBadRequest, "the reason has %d bytes; shorten it to %d", len(r.Reason), api.MaxReasonBytes)
 	}
@@ -113,7 +114,7 @@ func (g *Gateway) setOverride(by journal.Client, unit string, r api.OverrideRequ
 		Action: record.Set, Unit: unit, Client: by, Mode: o.mode, Reason: o.reason,
 		DurationS: duration(r).Seconds(), Forced: r.Force, Violations: consequence.Violations,
 	}, func() { g.overrides[unit] = o })
-	result.Consequence = consequence
+	result.Consequence = &consequence
 	return result, err
 }
 
@@ -123,6 +124,9 @@ func (g *Gateway) clearOverride(by journal.Client, unit string) (api.OverrideRes
 	}
 	g.deciding.Lock()
 	defer g.deciding.Unlock()
+	if _, pinned := g.overrides[unit]; !pinned {
+		return g.overrideResult(unit), nil
+	}
 	return g.changeOverride(record.Override{Action: record.Cleared, Unit: unit, Client: by}, func() { delete(g.overrides, unit) })
 }
 
@@ -143,17 +147,15 @@ func (g *Gateway) changeOverride(r record.Override, change func()) (api.Override
 	meters, generators := g.state.ModesUnder(pins(g.overrides))
 	reason := strings.TrimSuffix(fmt.Sprintf("override %s by %s: %s", r.Action, r.Name, r.Reason), ": ")
 	g.adopt(meters, generators, []engine.Change{{Unit: r.Unit, Reason: reason}})
-	ack := g.install(at, g.state.Epoch, false)
+	ack := g.install(edge.Installation{EvidenceAt: at, Epoch: g.state.Epoch, KeepLease: true})
 	if !ack.Installed {
 		return api.OverrideResult{}, failure(http.StatusServiceUnavailable, "the override is kept, but is not in force until the next epoch: %s", ack.Fault)
 	}
-	result := api.OverrideResult{Unit: r.Unit, RulesVersion: ack.Version}
-	if i, ok := g.grid.MeterIndex(r.Unit); ok {
-		result.Mode = meters[i].String()
-	} else if i, ok := g.grid.GeneratorIndex(r.Unit); ok {
-		result.Mode = generators[i].String()
-	}
-	return result, nil
+	return g.overrideResult(r.Unit), nil
+}
+
+func (g *Gateway) overrideResult(unit string) api.OverrideResult {
+	return api.OverrideResult{Unit: unit, Mode: g.zone.Status().Units[unit].Mode, RulesVersion: g.version}
 }
 
 // expireOverrides runs at an epoch's start, whose rules then lack them.

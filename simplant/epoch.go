@@ -7,8 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/sazt/sazt/internal/field"
 )
 
@@ -69,10 +67,10 @@ func (p *Plant) runEpochs(ctx context.Context) {
 func (p *Plant) stepAdversary() {
 	t := p.world.nextEpoch()
 	publish(p, field.DetectorName, field.AlertsTopic, t.report)
-	p.logAttack(t.epoch, t.victims)
+	p.logAttack(t.victims)
 }
 
-func (p *Plant) logAttack(epoch uint64, victims []int) {
+func (p *Plant) logAttack(victims []int) {
 	if len(victims) == 0 {
 		return
 	}
@@ -80,5 +78,5 @@ func (p *Plant) logAttack(epoch uint64, victims []int) {
 	for i, meter := range victims {
 		names[i] = p.options.Grid.Meters[meter].ID
 	}
-	p.options.Log.Info("hidden truth: an attacker has taken over "+strings.Join(names, ", ")+"; the gateway is not told", zap.Uint64("plant_epoch", epoch))
+	p.options.Log.Info("hidden truth: an attacker has taken over " + strings.Join(names, ", ") + "; the gateway is not told")
 }

@@ -34,7 +34,8 @@ func (p *Plant) Truth() Truth { return p.world.truth() }
 // next scan, and then spread, recover and raise alerts like any other victim.
 // It panics on an index that is not a meter's.
 func (p *Plant) Compromise(meters []int) {
-	p.logAttack(p.world.compromise(meters), meters)
+	p.world.compromise(meters)
+	p.logAttack(meters)
 }
 
 // Write is a setpoint taking effect in a generator.

@@ -153,14 +153,12 @@ func (w *world) nextEpoch() turn {
 	return t
 }
 
-// compromise returns the epoch in which the meters fell.
-func (w *world) compromise(meters []int) uint64 {
+func (w *world) compromise(meters []int) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for _, meter := range meters {
 		w.adversary.Compromise(meter)
 	}
-	return w.epoch
 }
 
 func (w *world) truth() Truth {

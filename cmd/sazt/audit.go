@@ -2,7 +2,9 @@ package main
 
 import (
 	"bufio"
-	"encoding/json"
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"os"
@@ -27,7 +29,7 @@ func auditShowCommand() *cobra.Command {
 	stateDir := stateDirFlag(cmd)
 	cmd.Flags().Bool("json", true, "print JSON alone on standard output, as this command always does")
 	kindName := cmd.Flags().String("kind", "", "only records of this kind, such as decision, command or refusal")
-	unit := cmd.Flags().String("unit", "", "only records about this unit")
+	unit := cmd.Flags().String("unit", "", "only records about this unit, decisions that weighed it included")
 	last := cmd.Flags().Uint("last", 0, "only the last `N` that match")
 	cmd.RunE = func(*cobra.Command, []string) error {
 		var kind audit.Kind
@@ -36,11 +38,9 @@ func auditShowCommand() *cobra.Command {
 				return usagef("--kind: %w", err)
 			}
 		}
+		mention := fmt.Appendf(nil, `"unit":%q`, *unit)
 		return showAudit(*stateDir, int(*last), func(r audit.Record) bool {
-			var about struct {
-				Unit string `json:"unit"`
-			}
-			return (kind == "" || r.Kind == kind) && (*unit == "" || json.Unmarshal(r.Line, &about) == nil && about.Unit == *unit)
+			return (kind == "" || r.Kind == kind) && (*unit == "" || bytes.Contains(r.Line, mention))
 		})
 	}
 	return cmd
@@ -75,6 +75,9 @@ func auditVerifyCommand() *cobra.Command {
 	stateDir, asJSON := stateDirFlag(cmd), jsonFlag(cmd)
 	pinned := cmd.Flags().String("head", "", "a `hash` kept elsewhere, which must still be in the log")
 	cmd.RunE = func(*cobra.Command, []string) error {
+		if hash, err := hex.DecodeString(*pinned); *pinned != "" && (err != nil || len(hash) != sha256.Size) {
+			return usagef("--head must be a record's hash: 64 hex digits")
+		}
 		v, err := audit.Verify(*stateDir, strings.ToLower(*pinned))
 		if err == nil && *asJSON {
 			err = printJSON(v)

@@ -16,7 +16,7 @@ func modeCommand() *cobra.Command {
 
 func modeSetCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "set UNIT MODE", Short: "Pin a unit to a mode, and return once it is enforced", Args: cobra.ExactArgs(2),
+		Use: "set UNIT MODE", Short: "Pin a unit to a mode, and return once it is enforced", Args: operands("UNIT", "MODE"),
 		Long:    "A meter takes full, guarded, observation-only or isolated.\nA generator takes full, guarded, safe-local or isolated.",
 		Example: `  sazt mode set gen-2 guarded --for 5m --reason "firmware check"`,
 	}
@@ -36,7 +36,7 @@ func modeSetCommand() *cobra.Command {
 }
 
 func modeClearCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "clear UNIT", Short: "Give a unit back to the policy", Args: cobra.ExactArgs(1), Example: "  sazt mode clear gen-2"}
+	cmd := &cobra.Command{Use: "clear UNIT", Short: "Give a unit back to the policy", Args: operands("UNIT"), Example: "  sazt mode clear gen-2"}
 	stateDir, asJSON := stateDirFlag(cmd), jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return changeMode(*stateDir, *asJSON, func(client *api.Client) (api.OverrideResult, error) {
@@ -62,6 +62,9 @@ func changeMode(stateDir string, asJSON bool, change func(*api.Client) (api.Over
 		return printJSON(result)
 	}
 	fmt.Printf("%s is %s, from rules version %d\n", result.Unit, result.Mode, result.RulesVersion)
+	if result.Consequence == nil {
+		return nil
+	}
 	for _, broken := range result.Consequence.Violations {
 		fmt.Printf("forced past a hard condition: %s (%s)\n", broken.Cause, broken.Code)
 	}

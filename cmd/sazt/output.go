@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
@@ -51,4 +52,12 @@ func newLogger() *zap.Logger {
 		EncodeDuration: zapcore.StringDurationEncoder, ConsoleSeparator: "  ",
 	})
 	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), zapcore.InfoLevel))
+}
+
+// program is how to run sazt again, for lines that are meant to be pasted.
+func program() string {
+	if strings.Contains(os.Args[0], "go-build") {
+		return "go run ./cmd/sazt"
+	}
+	return os.Args[0]
 }

@@ -31,8 +31,14 @@ func plantCommand() *cobra.Command {
 			return err
 		}
 		defer plant.Close()
-		fmt.Printf("The emulated plant is running scenario %s. Guard it with:\n\n  sazt gateway --field %s\n\n",
-			s.scenario, filepath.Join(*s.stateDir, statedir.FieldFile))
+		shared := ""
+		for _, name := range []string{"ports", "epoch", "config"} {
+			if flag := s.flags.Lookup(name); flag.Changed {
+				shared += fmt.Sprintf(" --%s %s", name, flag.Value)
+			}
+		}
+		fmt.Printf("The emulated plant is running scenario %s. Guard it with:\n\n  %s gateway --field %s%s\n\n",
+			s.scenario, program(), filepath.Join(*s.stateDir, statedir.FieldFile), shared)
 		<-cmd.Context().Done()
 		return nil
 	}

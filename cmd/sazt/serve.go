@@ -43,12 +43,12 @@ func printBanner(w io.Writer, at statedir.Endpoints, s *settings, cfg config.Con
 Try, in another terminal:
 
   mbpoll -1 -0 -p %s -a 6 -t 3:float -B -r 0 -c 5 %s
-  sazt status%s
+  %s status%s
 
 Ctrl-C stops it.
 
 `, guarded, cfg.Engine.Policy, cfg.Dispatch, cfg.Resolved().Epoch,
-		at.ModbusMonitor, at.ModbusControl, at.MQTT, filepath.Join(*s.stateDir, statedir.CredentialsFile), at.HTTP, port, host, elsewhere)
+		at.ModbusMonitor, at.ModbusControl, at.MQTT, filepath.Join(*s.stateDir, statedir.CredentialsFile), at.HTTP, port, host, program(), elsewhere)
 }
 
 func printSummary(s api.Summary) {

@@ -106,10 +106,11 @@ type OverrideRequest struct {
 
 // OverrideResult says what is in force for a unit once its override has been set or cleared.
 type OverrideResult struct {
-	Unit         string             `json:"unit"`
-	Mode         string             `json:"mode"`
-	RulesVersion uint64             `json:"rules_version"`
-	Consequence  engine.Consequence `json:"consequence"`
+	Unit         string `json:"unit"`
+	Mode         string `json:"mode"`
+	RulesVersion uint64 `json:"rules_version"`
+	// Consequence comes with an override that was set.
+	Consequence *engine.Consequence `json:"consequence,omitempty"`
 }
 
 // Error is the body of every answer but a success.

@@ -159,6 +159,10 @@ func (in *commandInbox) start() {
 		ids := recentIDs{seen: map[string]struct{}{}}
 		e.workers.Go(func() {
 			drain(queue, e.done, func(c queuedCommand) { in.publish(unitResult{c.output.name, in.carryOut(c, &ids)}) })
+			for range len(queue) {
+				c := <-queue
+				in.publish(unitResult{c.output.name, e.deny(c.request, policy.Busy, "the gateway is stopping")})
+			}
 		})
 	}
 	e.workers.Go(func() { drain(in.early, e.done, in.publish) })
@@ -177,12 +181,12 @@ func drain[T any](queue <-chan T, done <-chan struct{}, handle func(T)) {
 
 func (in *commandInbox) carryOut(c queuedCommand, ids *recentIDs) journal.Result {
 	switch e := in.edge; {
+	case e.Clock.Now()-c.arrived > 4*e.timing.DeviceTimeout:
+		return e.deny(c.request, policy.Busy, "it waited too long behind other commands")
 	case !ids.add(string(c.id)):
 		return e.deny(c.request, policy.RepeatedID, "")
 	case c.expires != nil && e.Clock.Date().After(*c.expires):
 		return e.deny(c.request, policy.Expired, "it expired at "+c.expires.Format(time.RFC3339))
-	case e.Clock.Now()-c.arrived > 4*e.timing.DeviceTimeout:
-		return e.deny(c.request, policy.Busy, "it waited too long behind other commands")
 	default:
 		return e.command(c.request)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/sazt/sazt/internal/journal"
 	"github.com/sazt/sazt/internal/link"
+	"github.com/sazt/sazt/policy"
 )
 
 // output is a value that commands set: a generator's setpoint, or a bus's shedding.
@@ -39,6 +40,14 @@ type write struct {
 	acknowledged             bool
 	// open lasts until a read-back has shown what became of the write.
 	open bool
+}
+
+// mode is a generator's mode as its clients meet it.
+func (o *output) mode(rules policy.Rules) policy.GeneratorMode {
+	if o.unanchored.Load() {
+		return max(rules.Generator(o.index).Mode, policy.GeneratorSafeLocal)
+	}
+	return rules.Generator(o.index).Mode
 }
 
 func (o *output) sending(w write) {

@@ -28,7 +28,7 @@ type view struct {
 func (v view) read(r mbserver.Request, registers []uint16) bool {
 	first, end := int(r.Address), int(r.Address)+len(registers)
 	if r.Function == mbserver.ReadInput && v.device.Kind == field.Generator && first == StatusAddress && len(registers) == 1 {
-		registers[0] = uint16(v.rules.Generator(v.device.Generator).Mode)
+		registers[0] = uint16(v.edge.outputs[v.device.Generator].mode(v.rules))
 		return true
 	}
 	for address := first &^ 1; address < end; address += 2 {

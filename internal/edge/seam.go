@@ -72,6 +72,8 @@ type Installation struct {
 	Epoch uint64
 	// Anchored says that the rules' anchors are those of the latest survey.
 	Anchored bool
+	// KeepLease is for rules that rest on no new evidence, such as an override's.
+	KeepLease bool
 	// RejectExcess refuses a setpoint outside the envelope, instead of clamping it.
 	RejectExcess bool
 	// EvidenceAt is when the evidence behind the rules was taken, and DecidedAt
@@ -110,15 +112,21 @@ func (e *Edge) Install(in Installation) Ack {
 		e.Journal.Raise(fallbackAlarm, "rules came late, so generators are held in safe-local")
 	default:
 		ack.Installed = true
-		e.installed.Store(newInstalled(in, e.timing.Lease()))
+		next := newInstalled(in, e.timing.Lease())
+		if in.KeepLease {
+			next.expires = old.expires
+		}
+		e.installed.Store(next)
 		for i := 0; in.Anchored && i < len(e.Grid.Generators); i++ {
 			e.anchored(e.outputs[i])
 		}
 	}
 	now := e.Clock.Now()
 	ack.ElapsedMS, ack.InstallMS = clock.Milliseconds(now-in.EvidenceAt), clock.Milliseconds(now-in.DecidedAt)
-	if ack.Installed {
+	if ack.Installed && !in.KeepLease {
 		e.Journal.Clear(fallbackAlarm, "rules are in force again")
+	}
+	if ack.Installed {
 		e.sendPeerRules(in)
 	}
 	return ack

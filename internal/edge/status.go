@@ -4,7 +4,6 @@ import (
 	"github.com/sazt/sazt/broker"
 	"github.com/sazt/sazt/internal/api"
 	"github.com/sazt/sazt/internal/clock"
-	"github.com/sazt/sazt/policy"
 )
 
 // Status describes what is enforced and read just now, as a monitor may see it.
@@ -32,10 +31,7 @@ func (e *Edge) Status() api.Status {
 		if last.seq != 0 {
 			g.RequestedMW, g.ForwardedMW = &last.requestedMW, &last.forwardedMW
 		}
-		if e.outputs[i].unanchored.Load() {
-			rule.Mode = max(rule.Mode, policy.GeneratorSafeLocal)
-		}
-		s.Units[gen.ID] = api.Unit{Kind: api.GeneratorKind, Mode: rule.Mode.String(), Generator: g}
+		s.Units[gen.ID] = api.Unit{Kind: api.GeneratorKind, Mode: e.outputs[i].mode(rules).String(), Generator: g}
 	}
 	for _, d := range e.devices {
 		d.mu.Lock()

@@ -181,6 +181,9 @@ func (g *MQTTGenerator) exchange(setpointMW *float32) (took time.Duration, err e
 		took = time.Since(start)
 		g.sink.Heard(g.device, took, err)
 	}()
+	if !g.client.Subscribed() {
+		return 0, mqttc.ErrOffline
+	}
 	if err := mqttc.PublishJSON(g.client, field.RequestTopic(g.name), field.SetpointRequest{ID: g.lastID, SetpointMW: setpointMW}); err != nil {
 		return 0, err
 	}

@@ -71,12 +71,13 @@ type Options struct {
 
 // Client keeps itself connected until it is closed.
 type Client struct {
-	options Options
-	current atomic.Pointer[paho.Client]
-	failure atomic.Pointer[error]
-	ready   chan struct{}
-	cancel  context.CancelFunc
-	worker  sync.WaitGroup
+	options    Options
+	current    atomic.Pointer[paho.Client]
+	failure    atomic.Pointer[error]
+	subscribed atomic.Bool
+	ready      chan struct{}
+	cancel     context.CancelFunc
+	worker     sync.WaitGroup
 }
 
 // Start begins connecting, and returns at once.
@@ -106,6 +107,10 @@ func (c *Client) Wait(ctx context.Context) error {
 		return fmt.Errorf("MQTT broker %s: %w", c.options.Address, cause)
 	}
 }
+
+// Subscribed reports whether every subscription stands, so that the answer to
+// a request would be heard.
+func (c *Client) Subscribed() bool { return c.subscribed.Load() }
 
 // Publish hands a message to the connection, waiting up to a second for room.
 // Only ErrOffline is certain: nil, or any other error, leaves open whether the
@@ -210,6 +215,8 @@ func (c *Client) session(ctx context.Context, connected func()) error {
 		}
 	}
 	abort() // From here on, Close says goodbye to the broker.
+	c.subscribed.Store(true)
+	defer c.subscribed.Store(false)
 	connected()
 	<-link.Done()
 	return context.Cause(link)

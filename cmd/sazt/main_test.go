@@ -1,0 +1,49 @@
+package main
+
+import (
+	"errors"
+	"os"
+	"os/exec"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/sazt/sazt/internal/statedir"
+	"github.com/sazt/sazt/internal/testbed"
+)
+
+func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"sazt": main}) }
+
+func TestScripts(t *testing.T) {
+	testscript.Run(t, testscript.Params{Dir: "testdata", Cmds: map[string]func(*testscript.TestScript, bool, []string){
+		"await": await, "exits": exits, "endpoints": exportEndpoints,
+	}})
+}
+
+// await FILE waits for a file to appear.
+func await(ts *testscript.TestScript, _ bool, args []string) {
+	for deadline := time.Now().Add(testbed.Patience); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
+		if _, err := os.Stat(ts.MkAbs(args[0])); err == nil {
+			return
+		}
+	}
+	ts.Fatalf("%s did not appear", args[0])
+}
+
+// exits STATUS PROGRAM ARGS... runs a program that must end with that status.
+func exits(ts *testscript.TestScript, _ bool, args []string) {
+	err := ts.Exec(args[1], args[2:]...)
+	if exit, ok := errors.AsType[*exec.ExitError](err); !ok || strconv.Itoa(exit.ExitCode()) != args[0] {
+		ts.Fatalf("ended with %v, want status %s", err, args[0])
+	}
+}
+
+// endpoints DIR FILE sets $CONTROL to a running gateway's control port, and expands it in FILE.
+func exportEndpoints(ts *testscript.TestScript, _ bool, args []string) {
+	endpoints, err := statedir.ReadEndpoints(ts.MkAbs(args[0]))
+	ts.Check(err)
+	ts.Setenv("CONTROL", endpoints.ModbusControl)
+	ts.Check(os.WriteFile(ts.MkAbs(args[1]), []byte(os.Expand(ts.ReadFile(args[1]), ts.Getenv)), 0o600))
+}
