@@ -13,15 +13,18 @@ const (
 	Binary Policy = "binary"
 	// None leaves every unit in full.
 	None Policy = "none"
+	// Robust takes influence away early, keeps the grid observable and
+	// balanced while it does, and gives authority back in stages.
+	Robust Policy = "robust"
 )
 
 // ParsePolicy reads a policy's name.
 func ParsePolicy(name string) (Policy, error) {
 	switch p := Policy(name); p {
-	case Paper, Binary, None:
+	case Robust, Paper, Binary, None:
 		return p, nil
 	}
-	return "", fmt.Errorf("there is no policy %q; use %s, %s or %s", name, Paper, Binary, None)
+	return "", fmt.Errorf("there is no policy %q; use %s, %s, %s or %s", name, Robust, Paper, Binary, None)
 }
 
 // Params holds every weight and threshold of the model. It is comparable.
