@@ -24,7 +24,7 @@ type Operation struct {
 // demand is unknown, every generator keeps its anchor as far as its limits allow.
 func (e *Engine) Balance(d CommandDecision, ev CommandEvidence, demandMW float64) (setpointsMW, shedMW []float64) {
 	anchorMW, unknown := e.knownGeneration(ev.AnchorMW)
-	modes := holding(slices.Clone(d.Modes), ev.Unavailable, unknown)
+	modes := holding(slices.Clone(d.Modes), ev.Unavailable, unknown, d.uncounted())
 	if !knownDemand(demandMW) {
 		for i, mw := range anchorMW {
 			lowMW, highMW := e.Envelope(i, modes[i], mw)

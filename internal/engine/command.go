@@ -10,21 +10,25 @@ import (
 // request and chooses the generators' modes. It follows SelectTelemetry, and
 // like it replaces the slices in s and never writes to them.
 func (e *Engine) SelectCommands(s *State, ev CommandEvidence) CommandDecision {
-	d := CommandDecision{Estimate: e.estimate(s, ev), Outcome: Selected}
-	d.Regime = e.regime(s)
+	d := e.Estimate(s, ev)
+	d.Outcome = Selected
 	predictor := e.plan(&d, s, ev)
 	belief := e.GeneratorBeliefs(s.Belief)
 	choice := newSelection(s.Generators, s.OwnGenerators, ev.Overrides.generatorPins())
 	search := commandSearch{predictor: predictor, record: &d, belief: belief, previous: choice.effective()}
 
-	if e.params.Policy != Paper {
+	switch {
+	case e.params.Policy == Robust:
+		d.OutsideGuarded = e.heldEpochs(s) >= e.params.Robust.GuardOutsideAfter
+		search.restrictSuspects(choice, s, ev.Late)
+	case e.params.Policy != Paper:
 		choice.decideUnscreened(&e.params, belief, s.Frozen)
-	} else if d.Outcome == Selected {
+	case d.Outcome == Selected:
 		search.choose(choice, s.Frozen)
 	}
 	d.Modes = choice.effective()
 	// What the search chose has passed the screen, and only an override adds the reserve.
-	if overridden := len(choice.pins) > 0; overridden || d.Chosen == nil {
+	if overridden := len(choice.pins) > 0; overridden || d.Chosen == nil || d.Outcome != Selected {
 		out := predictor.predict(d.Modes, e.params.DynamicTerm)
 		if overridden {
 			d.Violations = predictor.overrideConditions(out)

@@ -13,7 +13,7 @@ const (
 )
 
 // Outcome says how command selection ended. With any but Selected, the paper
-// policy keeps its previous modes.
+// policy keeps its previous modes; the robust policy still chooses.
 type Outcome string
 
 // The outcomes.
@@ -38,7 +38,8 @@ const (
 	CodeShedding  Code = "shedding"
 	CodeOverload  Code = "overload"
 	CodeFrequency Code = "frequency"
-	// CodeReserve is too little room to follow the load's uncertainty. Only overrides are held to it.
+	// CodeReserve is too little room to follow the load's uncertainty. Only
+	// overrides and the robust policy are held to it.
 	CodeReserve Code = "reserve"
 )
 
@@ -80,6 +81,31 @@ type Exclusion struct {
 	Condition
 }
 
+// Unrestricted is a unit that a hard condition kept in a looser Mode than the
+// robust policy Wanted for it.
+type Unrestricted struct {
+	Unit   string  `json:"unit"`
+	Belief float64 `json:"belief"`
+	Wanted string  `json:"wanted"`
+	Mode   string  `json:"mode"`
+	Condition
+}
+
+// PseudoMeasurement is a predicted reading that stood in for a withheld meter's.
+type PseudoMeasurement struct {
+	Meter   int     `json:"meter"`
+	Unit    string  `json:"unit"`
+	ValueMW float64 `json:"value_mw"`
+	SigmaMW float64 `json:"sigma_mw"`
+}
+
+// Lateness says what was made of a late generator, and why.
+type Lateness struct {
+	Generator int    `json:"generator"`
+	Unit      string `json:"unit"`
+	Reason    string `json:"reason"`
+}
+
 // TelemetryTerms are the parts of the telemetry objective, before weighting.
 type TelemetryTerms struct {
 	Spread      float64 `json:"r_spread"`
@@ -112,6 +138,8 @@ type TelemetryDecision struct {
 	Candidates []TelemetryCandidate `json:"candidates,omitzero"`
 	// Binding holds the first few candidates that a gate ruled out.
 	Binding []Exclusion `json:"binding,omitzero"`
+	// Unrestricted lists the suspects that a gate kept from losing their influence.
+	Unrestricted []Unrestricted `json:"unrestricted,omitzero"`
 	// Violations are the gates that Modes fail.
 	Violations []Condition `json:"violations,omitzero"`
 }
@@ -125,6 +153,8 @@ type Estimate struct {
 	Threshold  float64 `json:"threshold"`
 	TraceRatio float64 `json:"trace_ratio"`
 	Accepted   bool    `json:"accepted"`
+	// Pseudo lists the pseudo-measurements used. They count in Rank and TraceRatio.
+	Pseudo []PseudoMeasurement `json:"pseudo_measurements,omitzero"`
 	// FailedGate is the first gate that failed, if one did.
 	FailedGate Condition `json:"failed_gate,omitzero"`
 	// AnglesRad is the estimate in use: this one if accepted, else the last valid one, if any.
@@ -140,9 +170,11 @@ type Request struct {
 
 // CommandTerms are the parts of the command objective, before weighting.
 type CommandTerms struct {
-	Cyber     float64 `json:"r_cyber"`
-	Static    float64 `json:"r_static"`
-	Dynamic   float64 `json:"r_dynamic"`
+	Cyber   float64 `json:"r_cyber"`
+	Static  float64 `json:"r_static"`
+	Dynamic float64 `json:"r_dynamic"`
+	// Authority is the mean share of the step taken away. Only the robust policy counts it.
+	Authority float64 `json:"c_authority,omitzero"`
 	Switch    float64 `json:"c_switch"`
 	Objective float64 `json:"objective"`
 }
@@ -168,12 +200,21 @@ type CommandDecision struct {
 	Modes   []policy.GeneratorMode `json:"modes"`
 	Changes []Change               `json:"changes,omitzero"`
 	Scope   Scope                  `json:"scope,omitzero"`
-	// Chosen is nil unless Outcome is Selected.
+	// Chosen is nil unless Outcome is Selected or the policy is robust.
 	Chosen *CommandTerms `json:"chosen,omitzero"`
 	// Candidates are the best few, best first.
 	Candidates []CommandCandidate `json:"candidates,omitzero"`
 	// Binding holds the first few candidates that the screen ruled out, fewest moves first.
 	Binding []Exclusion `json:"binding,omitzero"`
+	// Unrestricted lists the generators that the screen kept looser than their belief calls for.
+	Unrestricted []Unrestricted `json:"unrestricted,omitzero"`
+	// NotCountedOn lists the late generators that are predicted and balanced as
+	// holding their anchors, and StillCountedOn those that cannot be spared.
+	NotCountedOn   []Lateness `json:"not_counted_on,omitzero"`
+	StillCountedOn []Lateness `json:"still_counted_on,omitzero"`
+	// OutsideGuarded says that a hold has lasted so long that outside clients get
+	// the guarded envelope at most. Balance keeps the envelopes of Modes.
+	OutsideGuarded bool `json:"outside_guarded,omitzero"`
 	// Violations are the hard conditions that Modes are predicted to break.
 	Violations []Condition `json:"violations,omitzero"`
 }

@@ -17,9 +17,10 @@ type (
 	generatorMode = policy.GeneratorMode
 )
 
-// Engine decides epochs on one grid. SelectTelemetry, SelectCommands and
-// ScreenOverrides reuse scratch space, so a goroutine that calls them needs its
-// own Engine; see Clone. The other methods may be called from any goroutine.
+// Engine decides epochs on one grid. SelectTelemetry, SelectCommands, Estimate,
+// Displacement, SearchLoss and ScreenOverrides reuse scratch space, so a
+// goroutine that calls them needs its own Engine; see Clone. The other methods
+// may be called from any goroutine.
 type Engine struct {
 	constants
 
@@ -46,6 +47,8 @@ type constants struct {
 	totalRatingMW float64
 	// nominalMW is the generation that serves the base load.
 	nominalMW []float64
+	// loadShares is nil unless the policy uses pseudo-measurements.
+	loadShares []loadShare
 }
 
 // New checks p, draws the attack bank and, unless p gives it, calibrates the headroom.
@@ -77,6 +80,9 @@ func newConstants(g *grid.Grid, p Params) *constants {
 		stepShare:     [...]float64{1, p.Command.GuardedShare, 0, 0},
 		fullWeights:   slices.Repeat([]float64{1}, len(g.Meters)),
 		nominalMW:     g.ProportionalMW(g.TotalLoadMW),
+	}
+	if p.Policy == Robust {
+		c.loadShares = newLoadShares(g)
 	}
 	for _, m := range g.Meters {
 		c.meterIDs = append(c.meterIDs, m.ID)

@@ -66,9 +66,18 @@ type CommandEvidence struct {
 	// Unavailable lists generators that cannot be commanded now. They are
 	// predicted and balanced as holding their anchor, whatever their mode.
 	Unavailable []int `json:"unavailable,omitzero"`
+	// Late lists generators whose commands take too long. Only the robust policy reads it.
+	Late []LateGenerator `json:"late,omitzero"`
 	// Delays has an entry for each generator. Where it is absent or zero, the Params hold.
 	Delays    []DelayNodes `json:"delays,omitzero"`
 	Overrides Overrides    `json:"overrides,omitzero"`
+}
+
+// LateGenerator is a generator whose measured delay, at the 99th percentile, exceeds its deadline.
+type LateGenerator struct {
+	Generator int     `json:"generator"`
+	P99S      float64 `json:"p99_s"`
+	DeadlineS float64 `json:"deadline_s"`
 }
 
 // DelayNodes is a generator's delay at the low, middle and high node of the

@@ -3,7 +3,6 @@ package engine
 import (
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -15,12 +14,13 @@ type gates struct {
 	*Engine
 	sigmaMW []float64
 	// fullTrace is the trace with every meter in full.
-	fullTrace float64
+	fullTrace     float64
+	maxTraceRatio float64
 }
 
 func (e *Engine) newGates(generationMW []float64) gates {
 	sigmaMW := e.SigmaMW(generationMW)
-	return gates{e, sigmaMW, e.estimator.Configure(e.fullWeights, sigmaMW).Trace}
+	return gates{e, sigmaMW, e.estimator.Configure(e.fullWeights, sigmaMW).Trace, e.params.Estimator.MaxTraceRatio}
 }
 
 // configure leaves the engine's estimator set to these weights.
@@ -42,7 +42,7 @@ func (g gates) failed(q estimator.Quality) Code {
 		return CodeRank
 	case q.DOF < g.params.Estimator.MinRedundancy:
 		return CodeRedundancy
-	case g.traceRatio(q) > g.params.Estimator.MaxTraceRatio:
+	case g.traceRatio(q) > g.maxTraceRatio:
 		return CodeTrace
 	}
 	return ""
@@ -57,7 +57,7 @@ func (g gates) explain(q estimator.Quality, weights []float64) Condition {
 	case CodeRedundancy:
 		c.Cause = fmt.Sprintf("%d meters are spare, and the bad-data test needs %d", q.DOF, p.MinRedundancy)
 	default:
-		c.Cause = fmt.Sprintf("the estimate's variance is %.3g times that with every meter, and the limit is %g", g.traceRatio(q), p.MaxTraceRatio)
+		c.Cause = fmt.Sprintf("the estimate's variance is %.3g times that with every meter, and the limit is %g", g.traceRatio(q), g.maxTraceRatio)
 	}
 	return c
 }
@@ -103,54 +103,4 @@ func finite(value float64) float64 {
 		return math.MaxFloat64
 	}
 	return value
-}
-
-// sample returns the weights of the usable readings in ev, and those readings by meter.
-func (e *Engine) sample(modes []meterMode, ev CommandEvidence) (weights, readingsMW []float64) {
-	weights, readingsMW = make([]float64, len(modes)), make([]float64, len(modes))
-	for k, meter := range ev.Meters[:min(len(ev.Meters), len(ev.ReadingsMW))] {
-		if mw := ev.ReadingsMW[k]; within(meter, len(modes)) && !math.IsNaN(mw) && !math.IsInf(mw, 0) {
-			weights[meter], readingsMW[meter] = e.weight[modes[meter]], mw
-		}
-	}
-	return weights, readingsMW
-}
-
-// estimate tests the epoch's sample, and keeps the result in s.
-func (e *Engine) estimate(s *State, ev CommandEvidence) Estimate {
-	g := e.newGates(ev.OutputMW)
-	weights, readingsMW := e.sample(s.Meters, ev)
-	q := g.configure(weights)
-	out := Estimate{Rank: q.Rank, DOF: q.DOF, TraceRatio: g.traceRatio(q)}
-	anglesRad := make([]float64, e.grid.States)
-	if q.Observable {
-		out.Statistic, out.Threshold = finite(e.estimator.Estimate(anglesRad, readingsMW)), e.estimator.Threshold()
-	}
-	switch {
-	case g.failed(q) != "":
-		out.FailedGate = g.explain(q, weights)
-	case out.Statistic > out.Threshold:
-		out.FailedGate = Condition{CodeBadData, fmt.Sprintf("the readings disagree: their statistic is %.4g, and the limit is %.4g", out.Statistic, out.Threshold)}
-	case slices.ContainsFunc(anglesRad, func(rad float64) bool { return !plausible(rad) }):
-		out.FailedGate = Condition{CodeBadData, "the readings are out of range"}
-	default:
-		out.Accepted = true
-	}
-	if out.Accepted {
-		s.LastValidRad, s.Failures = anglesRad, 0
-	} else {
-		s.Failures++
-	}
-	out.AnglesRad = slices.Clone(s.LastValidRad)
-	return out
-}
-
-func (e *Engine) regime(s *State) Regime {
-	switch {
-	case s.LastValidRad == nil || s.Failures > e.params.Estimator.GraceEpochs:
-		return UncertifiedHold
-	case s.Failures > 0:
-		return DegradedLastValid
-	}
-	return NormalCurrent
 }

@@ -13,27 +13,33 @@ import (
 // A condition that last.Overrides already break is not held against the
 // proposal, unless it leaves still more of the grid unseen.
 func (e *Engine) ScreenOverrides(s State, last CommandEvidence, proposed Overrides) Consequence {
-	metersNow, generatorsNow := s.ModesUnder(last.Overrides)
-	meters, generators := s.ModesUnder(proposed)
+	_, generatorsNow := s.ModesUnder(last.Overrides)
+	_, generators := s.ModesUnder(proposed)
 	var c Consequence
 
 	g, stale := e.newGates(last.OutputMW), e.staleMeters(&s, last)
-	assess := func(modes []meterMode) (estimator.Quality, []float64) {
+	assess := func(o Overrides) (cover, []float64) {
+		choice := newSelection(s.Meters, s.OwnMeters, o.meterPins())
+		modes := choice.effective()
 		weights := e.Weights(modes)
 		for _, meter := range stale {
 			weights[meter] = 0
 		}
-		return g.configure(weights), weights
+		return g.cover(weights, withheld(modes, choice.hidden()), e.newOutlook(last.OutputMW, last.ForecastMW)), weights
 	}
-	now, _ := assess(metersNow)
-	then, weights := assess(meters)
-	c.TraceRatio = g.traceRatio(then)
+	now, _ := assess(last.Overrides)
+	then, weights := assess(proposed)
+	c.TraceRatio = g.traceRatio(then.quality)
 	// The gates from best to worst.
 	severity := func(q estimator.Quality) int {
 		return slices.Index([]Code{"", CodeTrace, CodeRedundancy, CodeRank}, g.failed(q))
 	}
-	if then.Rank < now.Rank || severity(then) > severity(now) {
-		c.Violations = append(c.Violations, g.explain(then, weights))
+	switch {
+	case then.measuredRank() < now.measuredRank():
+		// A pseudo-measurement might fill the gap, but it sees nothing.
+		c.Violations = append(c.Violations, Condition{CodeRank, e.explainBlindSpot(weights)})
+	case then.quality.Rank < now.quality.Rank || severity(then.quality) > severity(now.quality):
+		c.Violations = append(c.Violations, g.explain(then.quality, weights))
 	}
 
 	p := e.plan(&CommandDecision{}, &s, last)

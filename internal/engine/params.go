@@ -54,6 +54,7 @@ type Params struct {
 	Delays      Delays            `json:"delays" yaml:"delays"`
 	Belief      BeliefParams      `json:"belief" yaml:"belief"`
 	Binary      BinaryParams      `json:"binary" yaml:"binary"`
+	Robust      RobustParams      `json:"robust" yaml:"robust"`
 	Estimator   EstimatorParams   `json:"estimator" yaml:"estimator"`
 	Telemetry   TelemetryParams   `json:"telemetry" yaml:"telemetry"`
 	Command     CommandParams     `json:"command" yaml:"command"`
@@ -83,6 +84,38 @@ type BeliefParams struct {
 type BinaryParams struct {
 	IsolateFrom float64 `json:"isolate_from" yaml:"isolate_from"`
 	ReleaseAt   float64 `json:"release_at" yaml:"release_at"`
+}
+
+// RobustParams are the thresholds and weights that only the robust policy has.
+type RobustParams struct {
+	Meters     Ladder `json:"meters" yaml:"meters"`
+	Generators Ladder `json:"generators" yaml:"generators"`
+
+	// MaxTraceRatio is how far restrictions may raise the trace. It lies below
+	// the estimator's gate, so that a drift in the noise does not cause a hold.
+	MaxTraceRatio float64 `json:"max_trace_ratio" yaml:"max_trace_ratio"`
+	// MaxTrials is how many vectors of meter modes one epoch may screen.
+	MaxTrials int `json:"max_trials" yaml:"max_trials"`
+	// PseudoShare is the most pseudo-measurements there may be, as a share of the angles, rounded up.
+	PseudoShare float64 `json:"pseudo_share" yaml:"pseudo_share"`
+	// BusLoadSigma is the standard deviation of one bus's load over its part of the forecast.
+	BusLoadSigma float64 `json:"bus_load_sigma" yaml:"bus_load_sigma"`
+
+	// EdgeSigmas is how many standard deviations above and below the forecast commands are screened.
+	EdgeSigmas      float64 `json:"edge_sigmas" yaml:"edge_sigmas"`
+	AuthorityWeight float64 `json:"authority_weight" yaml:"authority_weight"`
+	SwitchWeight    float64 `json:"switch_weight" yaml:"switch_weight"`
+	// GuardOutsideAfter is the epoch of a hold from which outside writes are guarded.
+	GuardOutsideAfter int `json:"guard_outside_after" yaml:"guard_outside_after"`
+}
+
+// Ladder says when one kind of unit is restricted, and how it climbs back.
+type Ladder struct {
+	RestrictFrom float64 `json:"restrict_from" yaml:"restrict_from"`
+	// A unit is loosened by one mode each time that its belief has stayed at or
+	// below RestoreUpTo for DwellEpochs in a row.
+	RestoreUpTo float64 `json:"restore_up_to" yaml:"restore_up_to"`
+	DwellEpochs int     `json:"dwell_epochs" yaml:"dwell_epochs"`
 }
 
 // EstimatorParams set the meters' noise and the estimator's gates.
@@ -200,6 +233,12 @@ func DefaultParams() Params {
 		Delays: Delays{FullS: 0.10, GuardedS: 0.20, SafeLocalS: 0.02, JitterS: 0.03},
 		Belief: BeliefParams{Spread: 0.1, Recovery: 0.2, Detection: 0.9, FalseAlarm: 0.05},
 		Binary: BinaryParams{IsolateFrom: 0.50, ReleaseAt: 0.15},
+		Robust: RobustParams{
+			Meters:        Ladder{RestrictFrom: 0.12, RestoreUpTo: 0.05, DwellEpochs: 2},
+			Generators:    Ladder{RestrictFrom: 0.12, RestoreUpTo: 0.05, DwellEpochs: 2},
+			MaxTraceRatio: 4, MaxTrials: 200, PseudoShare: 0.15, BusLoadSigma: 0.1,
+			EdgeSigmas: 4, AuthorityWeight: 0.01, SwitchWeight: 0.01, GuardOutsideAfter: 3,
+		},
 		Estimator: EstimatorParams{
 			NoiseShare: 0.02, NoiseFloorPU: 0.001,
 			Significance: 0.05, MinRedundancy: 1, MaxTraceRatio: 5, GraceEpochs: 1,

@@ -52,10 +52,12 @@ type selection[M Mode] struct {
 	// previous and previousOwn are as the State had them.
 	previous    []M
 	previousOwn []OwnMode[M]
+	// why explains a change of own, where there is more to say than the belief.
+	why map[int]string
 }
 
 func newSelection[M Mode](previous []M, previousOwn []OwnMode[M], pins []pin[M]) *selection[M] {
-	s := &selection[M]{own: slices.Clone(previous), previous: previous, previousOwn: previousOwn}
+	s := &selection[M]{own: slices.Clone(previous), previous: previous, previousOwn: previousOwn, why: map[int]string{}}
 	for _, o := range previousOwn {
 		s.own[o.Unit] = o.Mode
 	}
@@ -156,7 +158,7 @@ func (s *selection[M]) changes(modes []M, belief []float64, ids []string) []Chan
 		if mode == s.previous[unit] {
 			continue
 		}
-		reason := fmt.Sprintf("belief %.2f", belief[unit])
+		reason := cmp.Or(s.why[unit], fmt.Sprintf("belief %.2f", belief[unit]))
 		switch p := s.pinOf(unit); {
 		case p != nil && p.forced:
 			reason = "forced override"

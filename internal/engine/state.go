@@ -27,6 +27,10 @@ type State struct {
 	LastValidRad []float64 `json:"last_valid_rad,omitzero"`
 	// Failures counts the failed estimates since then.
 	Failures int `json:"failures,omitzero"`
+	// MeterCalm and GeneratorCalm count, for each unit that the robust policy has
+	// restricted, the epochs of its dwell so far. Each is nil while all would be 0.
+	MeterCalm     []int `json:"meter_calm,omitzero"`
+	GeneratorCalm []int `json:"generator_calm,omitzero"`
 }
 
 // Mode is the mode of either kind of unit. Both have four ordinals, from full to isolated.
@@ -61,6 +65,7 @@ func (s State) Clone() State {
 	s.Belief, s.LastValidRad = slices.Clone(s.Belief), slices.Clone(s.LastValidRad)
 	s.Meters, s.OwnMeters = slices.Clone(s.Meters), slices.Clone(s.OwnMeters)
 	s.Generators, s.OwnGenerators = slices.Clone(s.Generators), slices.Clone(s.OwnGenerators)
+	s.MeterCalm, s.GeneratorCalm = slices.Clone(s.MeterCalm), slices.Clone(s.GeneratorCalm)
 	return s
 }
 
@@ -90,10 +95,16 @@ func (e *Engine) CheckState(s State) error {
 		return errors.New("the state's estimate has an angle out of range")
 	case s.Failures < 0:
 		return errors.New("the state has a negative count of failures")
+	case !soundCounts(s.MeterCalm, meters) || !soundCounts(s.GeneratorCalm, generators):
+		return errors.New("the state's counts of calm epochs are negative, or not one for each unit")
 	case !knownModes(s.Meters, s.OwnMeters) || !knownModes(s.Generators, s.OwnGenerators):
 		return errors.New("the state names an unknown mode or unit")
 	}
 	return nil
+}
+
+func soundCounts(counts []int, units int) bool {
+	return counts == nil || (len(counts) == units && slices.Min(counts) >= 0)
 }
 
 func knownModes[M Mode](modes []M, own []OwnMode[M]) bool {

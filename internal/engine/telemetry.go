@@ -17,18 +17,11 @@ func (e *Engine) SelectTelemetry(s *State, ev TelemetryEvidence) TelemetryDecisi
 		gates: e.newGates(ev.AnchorMW), record: &d,
 		belief: s.Belief, stale: members(ev.Unavailable, len(s.Meters)), previous: choice.effective(),
 	}
-	var options []option[meterMode]
-	if e.params.Policy == Paper {
-		choice.isolateFrom(e.params.Telemetry.Search.IsolateFrom, s.Belief)
-		options, d.Scope = choice.options(e.params.Telemetry.Search, s.Belief, s.Frozen, e.meterIDs)
+	if e.params.Policy == Robust {
+		s.MeterCalm = choice.climb(e.params.Robust.Meters, s.MeterCalm, s.Belief, s.Frozen)
+		search.withholdSuspects(choice, e.newOutlook(ev.AnchorMW, 0))
 	} else {
-		choice.decideUnscreened(&e.params, s.Belief, s.Frozen)
-	}
-	search.begin(choice.effective())
-	if len(options) > 0 {
-		for _, move := range search.descend(options) {
-			choice.own[move.unit] = move.mode
-		}
+		search.choose(choice, s.Frozen)
 	}
 	if search.failed(search.quality) != "" {
 		d.Violations = []Condition{search.explain(search.quality, search.weights)}
@@ -61,12 +54,34 @@ type telemetrySearch struct {
 	excluded []assignment[meterMode]
 }
 
+// choose applies any policy but robust.
+func (t *telemetrySearch) choose(choice *selection[meterMode], frozen bool) {
+	var options []option[meterMode]
+	if search := t.params.Telemetry.Search; t.params.Policy == Paper {
+		choice.isolateFrom(search.IsolateFrom, t.belief)
+		options, t.record.Scope = choice.options(search, t.belief, frozen, t.meterIDs)
+	} else {
+		choice.decideUnscreened(&t.params, t.belief, frozen)
+	}
+	t.begin(choice.effective())
+	if len(options) > 0 {
+		for _, move := range t.descend(options) {
+			choice.own[move.unit] = move.mode
+		}
+	}
+}
+
 func (t *telemetrySearch) begin(start []meterMode) {
-	t.start, t.modes, t.weights = start, slices.Clone(start), make([]float64, len(start))
-	for meter, mode := range start {
+	t.start = start
+	t.setAll(start)
+	t.quality = t.configure(t.weights)
+}
+
+func (t *telemetrySearch) setAll(modes []meterMode) {
+	t.modes, t.weights = make([]meterMode, len(modes)), make([]float64, len(modes))
+	for meter, mode := range modes {
 		t.set(meter, mode)
 	}
-	t.quality = t.configure(t.weights)
 }
 
 func (t *telemetrySearch) set(meter int, mode meterMode) {

@@ -1,6 +1,9 @@
 package engine
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // valueRange is the values that a parameter may take, ends included.
 type valueRange struct{ low, high float64 }
@@ -38,6 +41,8 @@ func (p Params) Validate() error {
 	}{
 		{"belief.false_alarm", "belief.detection", p.Belief.FalseAlarm < p.Belief.Detection},
 		{"binary.release_at", "binary.isolate_from", p.Binary.ReleaseAt < p.Binary.IsolateFrom},
+		{"robust.meters.restore_up_to", "robust.meters.restrict_from", p.Robust.Meters.RestoreUpTo < p.Robust.Meters.RestrictFrom},
+		{"robust.generators.restore_up_to", "robust.generators.restrict_from", p.Robust.Generators.RestoreUpTo < p.Robust.Generators.RestrictFrom},
 		{"telemetry.search.restore_up_to", "telemetry.search.restrict_from", telemetry.RestoreUpTo < telemetry.RestrictFrom},
 		{"telemetry.search.restrict_from", "telemetry.search.isolate_from", telemetry.RestrictFrom <= telemetry.IsolateFrom},
 		{"command.search.restore_up_to", "command.search.restrict_from", command.RestoreUpTo < command.RestrictFrom},
@@ -73,6 +78,28 @@ func (s Search) parameters(prefix string) []parameter {
 		{prefix + "max_units", float64(s.MaxUnits), valueRange{0, 1000}},
 		{prefix + "max_moves", float64(s.MaxMoves), valueRange{0, 1000}},
 	}
+}
+
+func (l Ladder) parameters(prefix string) []parameter {
+	return []parameter{
+		{prefix + "restrict_from", l.RestrictFrom, share},
+		{prefix + "restore_up_to", l.RestoreUpTo, share},
+		{prefix + "dwell_epochs", float64(l.DwellEpochs), valueRange{1, 1e6}},
+	}
+}
+
+func (r RobustParams) parameters() []parameter {
+	return slices.Concat(r.Meters.parameters("robust.meters."), r.Generators.parameters("robust.generators."), []parameter{
+		{"robust.max_trace_ratio", r.MaxTraceRatio, valueRange{1.001, 1e9}},
+		{"robust.max_trials", float64(r.MaxTrials), valueRange{1, 100_000}},
+		{"robust.pseudo_share", r.PseudoShare, share},
+		{"robust.bus_load_sigma", r.BusLoadSigma, share},
+		// With the largest load_sigma, the low edge is still a positive load.
+		{"robust.edge_sigmas", r.EdgeSigmas, valueRange{0, 9}},
+		{"robust.authority_weight", r.AuthorityWeight, nonNegative},
+		{"robust.switch_weight", r.SwitchWeight, nonNegative},
+		{"robust.guard_outside_after", float64(r.GuardOutsideAfter), valueRange{1, 1e9}},
+	})
 }
 
 func (p Params) parameters() []parameter {
@@ -154,6 +181,5 @@ func (p Params) parameters() []parameter {
 		{"calibration.samples", float64(p.Calibration.Samples), valueRange{1, 1e6}},
 		{"calibration.quantile", p.Calibration.Quantile, share},
 	}
-	all = append(all, t.Search.parameters("telemetry.search.")...)
-	return append(all, c.Search.parameters("command.search.")...)
+	return slices.Concat(all, t.Search.parameters("telemetry.search."), c.Search.parameters("command.search."), p.Robust.parameters())
 }

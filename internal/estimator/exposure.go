@@ -54,11 +54,14 @@ func (b *Bank) NewExposure(e *Estimator) *Exposure {
 
 // Load takes the Estimator as it is now configured, which must be Observable.
 // Load again after configuring it anew.
-func (x *Exposure) Load(belief []float64) {
+func (x *Exposure) Load(belief []float64) { x.LoadAt(belief, x.est.sigmaMW) }
+
+// LoadAt is Load with the attacks scaled to some other noise than the Estimator's.
+func (x *Exposure) LoadAt(belief, sigmaMW []float64) {
 	e := x.est
 	copy(x.belief, belief)
 	x.probe.meter = -1
-	norm := x.bank.normMW(e.sigmaMW)
+	norm := x.bank.normMW(sigmaMW)
 	x.normMW2 = norm * norm
 
 	x.project(x.explained, e.testPrecision, e.testFactor())

@@ -140,3 +140,17 @@ func (m *Model) BlindSpot(weights []float64) (states, meters []int) {
 	}
 	return states, meters
 }
+
+// Complete returns those of the candidate meters, taken in order, that each
+// raise the rank of the weights and the ones before. It does not configure e.
+func (e *Estimator) Complete(weights []float64, candidates []int) (meters []int) {
+	o := e.observer
+	o.rank(weights)
+	for _, meter := range candidates {
+		if rest := o.remainder(o.rows[meter]); rest != nil {
+			o.extendBasis(rest)
+			meters = append(meters, meter)
+		}
+	}
+	return meters
+}
