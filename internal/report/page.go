@@ -1,0 +1,60 @@
+// Package report writes an experiment's results for people and for programs:
+// tables, plots, CSV and one self-contained HTML page, saved together in a folder.
+//
+// Call OpenDir before the experiment, so that a bad folder costs no run. Afterwards
+// Render each Figure, put the pictures and tables in a Page, and Save the files.
+package report
+
+import (
+	_ "embed"
+	"encoding/base64"
+	"html/template"
+	"io"
+)
+
+//go:embed page.html
+var pageTemplate string
+
+// Page is a report. All of its text is plain, and is escaped when written.
+type Page struct {
+	Title, Subtitle string
+	// Notice stands out under the title: what a reader must know before any figure.
+	Notice   string
+	Sections []Section
+	Footer   string
+}
+
+// Section is a titled part of a page. One without blocks is left out.
+type Section struct {
+	Title  string
+	Blocks []Block
+}
+
+// Block is a Paragraph, a List, a Table or a Picture.
+type Block interface{ kind() string }
+
+// Paragraph is running text.
+type Paragraph string
+
+// List is a bulleted list.
+type List []string
+
+func (Paragraph) kind() string { return "paragraph" }
+func (List) kind() string      { return "list" }
+func (Table) kind() string     { return "table" }
+func (Picture) kind() string   { return "picture" }
+
+// WriteHTML writes one file that has no script and loads nothing from outside.
+func (p Page) WriteHTML(w io.Writer) error {
+	// Parsed here, so that commands that write no report pay nothing at start.
+	t, err := template.New("page").Funcs(template.FuncMap{
+		"kind": Block.kind,
+		"dataURI": func(png []byte) template.URL {
+			return template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(png))
+		},
+	}).Parse(pageTemplate)
+	if err != nil {
+		return err
+	}
+	return t.Execute(w, p)
+}
