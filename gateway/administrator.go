@@ -18,6 +18,8 @@ type administrator struct {
 	// anchorMW and demandMW move once an epoch, however many versions it has.
 	anchorMW []float64
 	demandMW float64
+	// outsideGuarded leaves outside clients the guarded envelope at most.
+	outsideGuarded bool
 	// inForce says that the last installation succeeded.
 	inForce bool
 	reasons map[string]string // for each unit's last change of mode
@@ -54,6 +56,13 @@ func (g *Gateway) adopt(meters []policy.MeterMode, generators []policy.Generator
 func (g *Gateway) install(in edge.Installation) edge.Ack {
 	g.version++
 	in.Rules = g.engine.Rules(g.version, g.meters, g.generators, g.anchorMW, g.demandMW)
+	if in.Outside = in.Rules; g.outsideGuarded {
+		capped := slices.Clone(g.generators)
+		for i, mode := range capped {
+			capped[i] = max(mode, policy.GeneratorGuarded)
+		}
+		in.Outside = g.engine.Rules(g.version, g.meters, capped, g.anchorMW, g.demandMW)
+	}
 	in.RejectExcess, in.DecidedAt = g.config.OnExcess == config.Reject, g.clock.Now()
 	ack := g.zone.Install(in)
 	if g.inForce = ack.Installed; !ack.Installed {

@@ -8,6 +8,7 @@ import (
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/edge"
+	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/simplant"
 )
 
@@ -22,7 +23,7 @@ func startManual(t *testing.T, c clock.Clock) *Gateway {
 	t.Cleanup(plant.Close)
 	cfg := config.Default()
 	cfg.Listen.UseFreePorts()
-	cfg.Dispatch, cfg.StaleAfter = config.External, time.Minute
+	cfg.Dispatch, cfg.StaleAfter, cfg.Engine.Policy = config.External, time.Minute, engine.Paper
 	g, err := Start(t.Context(), Options{StateDir: dir, FieldFile: filepath.Join(dir, "field.json"), Config: &cfg, Clock: c})
 	if err != nil {
 		t.Fatal(err)

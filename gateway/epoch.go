@@ -14,12 +14,14 @@ import (
 	"github.com/sazt/sazt/internal/edge"
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/record"
+	"github.com/sazt/sazt/internal/timing"
 )
 
 // decider is what one epoch leaves for the next.
 type decider struct {
 	config config.Config
 	engine *engine.Engine
+	delays timing.Source
 	state  engine.State
 	// last is the latest epoch, and belief what it believed.
 	last   record.Decision
@@ -96,6 +98,7 @@ func (g *Gateway) decideCommands(d *record.Decision, survey edge.Survey) edge.Ac
 		Meters: sample.Meters, ReadingsMW: sample.ReadingsMW, OutputMW: slices.Clone(survey.AnchorMW), AnchorMW: survey.AnchorMW,
 		ForecastMW: sample.ForecastMW, Unavailable: survey.Unavailable, Overrides: d.Evidence.Telemetry.Overrides,
 	}
+	evidence.Delays, evidence.Late = g.weighDelays(survey.Delays)
 	for i := range evidence.OutputMW {
 		if mw := sample.Protected[i]; !math.IsNaN(mw) {
 			evidence.OutputMW[i] = mw
@@ -104,7 +107,7 @@ func (g *Gateway) decideCommands(d *record.Decision, survey edge.Survey) edge.Ac
 	d.Evidence.Command, d.Evidence.Scan, d.Evidence.DemandMW = evidence, sample.Scan, sample.DemandMW
 	d.Command = g.engine.SelectCommands(&g.state, evidence)
 
-	g.anchorMW, g.demandMW = survey.AnchorMW, sample.DemandMW
+	g.anchorMW, g.demandMW, g.outsideGuarded = survey.AnchorMW, sample.DemandMW, d.Command.OutsideGuarded
 	g.adopt(g.meters, d.Command.Modes, d.Command.Changes)
 	ack := g.install(edge.Installation{EvidenceAt: at, Epoch: d.Epoch, Anchored: true})
 	d.Installations = append(d.Installations, ack)
@@ -129,6 +132,11 @@ func (g *Gateway) announce(d record.Decision) {
 		g.journal.Clear("detector", "a detector reports again")
 	} else if g.unreported >= unreportedLimit {
 		g.journal.Raise("detector", fmt.Sprintf("no detector has reported for %d epochs, so beliefs are frozen and nothing is restored", g.unreported))
+	}
+	if g.outsideGuarded {
+		g.journal.Raise("long-hold", "the hold has lasted, so outside writes get the guarded envelope at most")
+	} else {
+		g.journal.Clear("long-hold", "outside writes get each generator's own envelope again")
 	}
 	// One honest sample in twenty fails the test, so a degraded epoch is no news.
 	if d.Regime == engine.UncertifiedHold {

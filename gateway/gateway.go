@@ -30,6 +30,7 @@ import (
 	"github.com/sazt/sazt/internal/journal"
 	"github.com/sazt/sazt/internal/record"
 	"github.com/sazt/sazt/internal/statedir"
+	"github.com/sazt/sazt/internal/timing"
 	"github.com/sazt/sazt/internal/version"
 )
 
@@ -42,6 +43,8 @@ type Options struct {
 	Config *config.Config
 	Grid   *grid.Grid
 	Clock  clock.Clock
+	// LockStep serves no clients, and leaves every epoch to Step.
+	LockStep bool
 	// Log may be nil.
 	Log *zap.Logger
 }
@@ -64,6 +67,7 @@ type Gateway struct {
 	audit       *audit.Log
 	journal     *journal.Journal
 	zone        zone
+	local       *edge.Edge
 	credentials statedir.Credentials
 	endpoints   statedir.Endpoints
 	closers     []func()
@@ -116,11 +120,13 @@ func (g *Gateway) start(ctx context.Context, cfg config.Config, o Options) error
 	if err != nil {
 		return err
 	}
-	g.zone, g.closers = local, append(g.closers, local.Close)
+	g.zone, g.local, g.closers = local, local, append(g.closers, local.Close)
 	if err := g.configure(cfg); err != nil {
 		return err
 	}
-	g.reset()
+	if g.reset(); o.LockStep {
+		return nil
+	}
 
 	patience, cancel := context.WithTimeout(ctx, max(fieldPatience, g.timing.StaleAfter/2))
 	defer cancel()
@@ -173,6 +179,11 @@ func (g *Gateway) openState(cfg config.Config, console *zap.Logger) error {
 
 // configure builds the engine, and puts its settings on record.
 func (g *Gateway) configure(cfg config.Config) error {
+	delays, err := timing.Open(cfg.Delays)
+	if err != nil {
+		return err
+	}
+	delays.Apply(&cfg.Engine.Delays)
 	built, err := engine.New(g.grid, cfg.Engine)
 	if err != nil {
 		return err
@@ -185,7 +196,7 @@ func (g *Gateway) configure(cfg config.Config) error {
 	}); err != nil {
 		return fmt.Errorf("the audit log cannot be written: %w", err)
 	}
-	g.engine, g.config = built, cfg
+	g.engine, g.config, g.delays = built, cfg, delays
 	return nil
 }
 

@@ -2,8 +2,11 @@ package gateway
 
 import (
 	"maps"
+	"time"
 
 	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/audit"
+	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/record"
 )
@@ -12,6 +15,7 @@ import (
 type outlook struct {
 	last                    record.Decision
 	policy                  engine.Policy
+	deadline                time.Duration
 	belief, generatorBelief []float64
 	reasons                 map[string]string
 	overrides               map[string]override
@@ -20,7 +24,7 @@ type outlook struct {
 
 func (g *Gateway) publishOutlook() {
 	o := &outlook{
-		last: g.last, policy: g.config.Engine.Policy,
+		last: g.last, policy: g.config.Engine.Policy, deadline: g.config.Deadline,
 		belief: g.belief, generatorBelief: g.engine.GeneratorBeliefs(g.belief),
 		reasons: maps.Clone(g.reasons), overrides: maps.Clone(g.overrides), summary: g.summary,
 	}
@@ -55,6 +59,10 @@ func (g *Gateway) Status() api.Status {
 	for i, gen := range g.grid.Generators {
 		describe(gen.ID, o.generatorBelief[i])
 	}
+	s.DeadlineMS = clock.Milliseconds(o.deadline)
+	for _, late := range o.last.Evidence.Command.Late {
+		s.Units[g.grid.Generators[late.Generator].ID].Delay.Late = true
+	}
 	return s
 }
 
@@ -64,3 +72,7 @@ func (g *Gateway) Summary() api.Summary {
 	s.Commands = g.journal.Commands()
 	return s
 }
+
+// Watch calls watch with each record as it is made, until stop has returned,
+// even one that the audit log only counts. watch must be quick.
+func (g *Gateway) Watch(watch func(audit.Body)) (stop func()) { return g.journal.Watch(watch) }

@@ -50,11 +50,7 @@ func Up(ctx context.Context, o Options) (*Bench, error) {
 		return nil, err
 	}
 	release()
-	timing := cfg.Resolved()
-	plant, err := simplant.Start(ctx, simplant.Options{
-		Grid: o.Grid, Scenario: o.Scenario, Seed: o.Seed, Epoch: timing.Epoch, Scan: field.ScanInterval(timing.Poll),
-		StateDir: o.StateDir, AutoPorts: o.AutoPorts, Log: o.Log,
-	})
+	plant, err := StartPlant(ctx, o)
 	if err != nil {
 		return nil, err
 	}
@@ -66,6 +62,17 @@ func Up(ctx context.Context, o Options) (*Bench, error) {
 		return nil, err
 	}
 	return &Bench{Plant: plant, Gateway: g}, nil
+}
+
+// StartPlant starts the plant alone, timed as a gateway with these options expects.
+func StartPlant(ctx context.Context, o Options) (*simplant.Plant, error) {
+	cfg := cmp.Or(o.Config, new(config.Default()))
+	timing := cfg.Resolved()
+	return simplant.Start(ctx, simplant.Options{
+		Grid: o.Grid, Scenario: o.Scenario, Seed: o.Seed, Epoch: timing.Epoch, Scan: field.ScanInterval(timing.Poll),
+		Link: simplant.Link{Delay: cfg.Emulate.LinkDelay, Jitter: cfg.Emulate.LinkJitter}, DeviceScan: cfg.Emulate.DeviceScan,
+		StateDir: o.StateDir, AutoPorts: o.AutoPorts, Log: o.Log,
+	})
 }
 
 // Close stops the gateway, then the plant. Gateway.Run must have returned.

@@ -175,3 +175,17 @@ func TestOnlyTheWireJoinsGatewayAndPlant(t *testing.T) {
 		}
 	}
 }
+
+func TestLongHoldGuardsOutsideWrites(t *testing.T) {
+	t.Parallel()
+	cfg := testbed.Quick()
+	cfg.Dispatch = config.External
+	cfg.Engine.Estimator.NoiseShare, cfg.Engine.Estimator.NoiseFloorPU = 1e-4, 1e-6 // No sample can pass.
+	bed := testbed.Quiet(t, cfg)
+	bed.Run()
+	testbed.Eventually(t, "the hold has lasted", func() bool { return bed.Alarmed("long-hold") })
+	generator := testbed.Modbus(t, bed.ModbusControl, 102)
+	before := bed.Plant.Truth().SetpointsMW[gen2]
+	testbed.Eventually(t, "a write is taken", func() bool { return generator.WriteFloat32(0, 500) == nil })
+	near(t, "gen-2's move", bed.Plant.Truth().SetpointsMW[gen2]-before, guardedShare*gen2StepMW)
+}

@@ -1,7 +1,6 @@
 package simplant
 
 import (
-	"context"
 	"encoding/json"
 	"fmt"
 	"strings"
@@ -18,7 +17,7 @@ func (p *Plant) handlePeerRules(payload []byte) error {
 	if err != nil {
 		return err
 	}
-	if p.world.enforce(rules) {
+	if p.world.enforce(rules) && p.options.LockStepFromMW == nil {
 		select {
 		case p.gatewayEpoch <- struct{}{}:
 		default:
@@ -47,13 +46,13 @@ func parsePeerRules(payload []byte, meters int) (field.PeerRules, error) {
 
 // runEpochs steps the adversary while no gateway does. The extra half epoch of
 // patience keeps a gateway that is a little late from getting two steps.
-func (p *Plant) runEpochs(ctx context.Context) {
+func (p *Plant) runEpochs() {
 	patience := p.options.Epoch * 3 / 2
 	timer := time.NewTimer(patience)
 	defer timer.Stop()
 	for {
 		select {
-		case <-ctx.Done():
+		case <-p.stopping:
 			return
 		case <-p.gatewayEpoch:
 			timer.Reset(patience)

@@ -69,6 +69,8 @@ func (d modbusDevice) refuseBits(unitID uint8) error {
 }
 
 func (d modbusDevice) HandleInputRegisters(r *modbus.InputRegistersRequest) ([]uint16, error) {
+	d.plant.cross(d.Name)
+	defer d.plant.cross(d.Name)
 	if r.UnitId != d.UnitID {
 		return nil, modbus.ErrGWPathUnavailable
 	}
@@ -78,6 +80,8 @@ func (d modbusDevice) HandleInputRegisters(r *modbus.InputRegistersRequest) ([]u
 }
 
 func (d modbusDevice) HandleHoldingRegisters(r *modbus.HoldingRegistersRequest) ([]uint16, error) {
+	d.plant.cross(d.Name)
+	defer d.plant.cross(d.Name)
 	if r.UnitId != d.UnitID {
 		return nil, modbus.ErrGWPathUnavailable
 	}
@@ -92,7 +96,7 @@ func (d modbusDevice) HandleHoldingRegisters(r *modbus.HoldingRegistersRequest) 
 func (d modbusDevice) holdingMW() []float64 {
 	switch d.Kind {
 	case field.Generator:
-		return []float64{d.plant.world.setpointMW(d.Generator)}
+		return []float64{d.plant.setpointMW(d.Generator)}
 	case field.System:
 		return d.plant.world.shedOrdersMW()
 	default:

@@ -28,14 +28,15 @@ type member struct {
 	password string
 	topics   []string // where it may publish
 	// handle, if set, takes each payload on the member's request topic.
-	handle func(payload []byte) error
-	client *mqttc.Client
+	handle  func(payload []byte) error
+	client  *mqttc.Client
+	in, out *delayLine
 }
 
 func (p *Plant) newMembers() map[string]*member {
 	members := map[string]*member{}
 	add := func(name string, handle func([]byte) error, topics ...string) {
-		members[name] = &member{name: name, password: rand.Text(), topics: topics, handle: handle}
+		members[name] = &member{name: name, password: rand.Text(), topics: topics, handle: handle, in: p.newDelayLine(name), out: p.newDelayLine(name)}
 	}
 	add(field.DetectorName, nil, field.AlertsTopic)
 	add(field.ControllerName, p.handlePeerRules, field.ReplyTopic(field.ControllerName))
@@ -92,9 +93,11 @@ func (p *Plant) startMQTT(ctx context.Context) error {
 		if m.handle != nil {
 			o.Subscriptions = []mqttc.Subscription{{Filter: field.RequestTopic(m.name), Handle: func(request mqttc.Message) {
 				<-allStarted
-				if err := m.take(request); err != nil {
-					p.options.Log.Warn(m.name+" ignored a request", zap.Error(err))
-				}
+				m.in.send(func() {
+					if err := m.take(request); err != nil {
+						p.options.Log.Warn(m.name+" ignored a request", zap.Error(err))
+					}
+				})
 			}}}
 		}
 		m.client = mqttc.Start(o)
@@ -138,7 +141,7 @@ func (p *Plant) handleSetpoint(d field.Device, payload []byte) error {
 	}
 	var heldMW float64
 	if request.SetpointMW == nil {
-		heldMW = p.world.setpointMW(d.Generator)
+		heldMW = p.setpointMW(d.Generator)
 	} else {
 		heldMW = p.writeSetpoint(d, float64(*request.SetpointMW))
 	}
@@ -149,7 +152,10 @@ func (p *Plant) handleSetpoint(d field.Device, payload []byte) error {
 // publish never tries again: the gateway must cope with a lost message, and a
 // late one would mislead it.
 func publish[T field.Reading | field.SetpointReply | field.PeerAck | field.Alerts](p *Plant, from, topic string, message T) {
-	if err := mqttc.PublishJSON(p.members[from].client, topic, message); err != nil {
-		p.options.Log.Debug("a field message was lost", zap.String("topic", topic), zap.Error(err))
-	}
+	m := p.members[from]
+	m.out.send(func() {
+		if err := mqttc.PublishJSON(m.client, topic, message); err != nil {
+			p.options.Log.Debug("a field message was lost", zap.String("topic", topic), zap.Error(err))
+		}
+	})
 }

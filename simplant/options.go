@@ -34,6 +34,14 @@ type Options struct {
 	Host string
 	// AutoPorts takes free ports in place of the fixed ones.
 	AutoPorts bool
+	// Link is the emulated delay on every device's link.
+	Link Link
+	// DeviceScan is the emulated scan time of the generators' controllers: a
+	// setpoint is acknowledged at once, and takes effect at the next scan.
+	DeviceScan time.Duration
+	// LockStepFromMW, if set, gives the generators' first setpoints, and runs the
+	// plant in lock-step: no scenario, and devices show only what Show gives them.
+	LockStepFromMW []float64
 	// Log may be nil.
 	Log *zap.Logger
 }
@@ -52,6 +60,8 @@ func (o Options) complete() (Options, error) {
 		return o, errors.New("the plant has no state directory; choose one with --state-dir")
 	case o.Epoch < 2*minScan:
 		return o, fmt.Errorf("an epoch of %s is too short; use %s or more", o.Epoch, 2*minScan)
+	case o.Link.Delay < 0 || o.Link.Jitter < 0 || o.DeviceScan < 0:
+		return o, errors.New("an emulated delay cannot be negative")
 	case o.Scan < minScan:
 		return o, fmt.Errorf("a scan interval of %s is too short; use %s or more", o.Scan, minScan)
 	}

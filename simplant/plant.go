@@ -13,12 +13,14 @@ import (
 	"strconv"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/statedir"
+	"github.com/sazt/sazt/internal/watch"
 )
 
 // Plant is a running plant. Its methods are safe for concurrent use.
@@ -28,15 +30,20 @@ type Plant struct {
 	members map[string]*member // by name
 	file    field.File
 
-	world  *world
-	scan   atomic.Pointer[scan]
-	writes writeWatchers
+	world       *world
+	scan        atomic.Pointer[scan]
+	writes      watch.List[Write]
+	scans       watch.List[Scan]
+	controllers controllers
+	links       map[string]*atomic.Pointer[Link] // by device
 	// gatewayEpoch tells runEpochs that a gateway is setting the pace. It holds
 	// one signal, a second is dropped as saying the same, and it is never closed.
 	gatewayEpoch chan struct{}
 
-	closers []func()
-	closing sync.Once
+	stopping   chan struct{}
+	background sync.WaitGroup
+	closers    []func()
+	closing    sync.Once
 }
 
 // Start returns once every device is serving its first scan and field.json is
@@ -52,8 +59,17 @@ func Start(ctx context.Context, o Options) (*Plant, error) {
 	}
 	p := &Plant{
 		options: o, devices: field.Layout(o.Grid), world: newWorld(o, s, clock.System{}),
-		writes:       writeWatchers{watchers: map[*func(Write)]struct{}{}},
+		controllers: controllers{pending: map[int]Write{}}, links: map[string]*atomic.Pointer[Link]{},
+		stopping:     make(chan struct{}),
 		gatewayEpoch: make(chan struct{}, 1),
+	}
+	names := []string{field.DetectorName, field.ControllerName}
+	for _, d := range p.devices {
+		names = append(names, d.Name)
+	}
+	for _, name := range names {
+		p.links[name] = &atomic.Pointer[Link]{}
+		p.links[name].Store(&o.Link)
 	}
 	p.members = p.newMembers()
 	if err := p.start(ctx); err != nil {
@@ -78,7 +94,7 @@ func (p *Plant) start(ctx context.Context) error {
 	if err := p.startMQTT(ctx); err != nil {
 		return err
 	}
-	p.takeScan(firstScanNumber(p.world.clock.Date()))
+	p.show(firstScanNumber(p.world.clock.Date()), p.world.sample())
 	for _, d := range p.devices {
 		if d.Protocol != field.Modbus {
 			continue
@@ -91,15 +107,30 @@ func (p *Plant) start(ctx context.Context) error {
 		return fmt.Errorf("writing %s: %w", path, err)
 	}
 
-	running, stop := context.WithCancel(context.WithoutCancel(ctx))
-	var loops sync.WaitGroup
-	loops.Go(func() { p.runScans(running) })
-	loops.Go(func() { p.runEpochs(running) })
-	p.onClose(func() {
-		stop()
-		loops.Wait()
-	})
+	if p.options.LockStepFromMW != nil {
+		return nil
+	}
+	p.background.Go(p.runEpochs)
+	p.every(p.options.Scan, func() { p.show(max(1, p.scan.Load().number+1), p.world.sample()) }) // 0 is no scan's number.
+	if p.options.DeviceScan > 0 {
+		p.every(p.options.DeviceScan, p.scanControllers)
+	}
 	return nil
+}
+
+func (p *Plant) every(interval time.Duration, work func()) {
+	p.background.Go(func() {
+		ticker := time.NewTicker(interval)
+		defer ticker.Stop()
+		for {
+			select {
+			case <-p.stopping:
+				return
+			case <-ticker.C:
+				work()
+			}
+		}
+	})
 }
 
 // gatewayPassword keeps the last run's, so that a gateway can outlive the plant.
@@ -134,6 +165,8 @@ func (p *Plant) onClose(closer func()) { p.closers = append(p.closers, closer) }
 // field.json stays, for its password. A second Close does nothing.
 func (p *Plant) Close() {
 	p.closing.Do(func() {
+		close(p.stopping)
+		p.background.Wait()
 		for _, closer := range slices.Backward(p.closers) {
 			closer()
 		}

@@ -1,7 +1,6 @@
 package simplant
 
 import (
-	"context"
 	"time"
 
 	"github.com/sazt/sazt/internal/field"
@@ -38,26 +37,14 @@ func (s *scan) reading(g *grid.Grid, d field.Device) field.Reading {
 	return field.Reading{Scan: s.number, Values: values}
 }
 
-// takeScan replaces the scan on all Modbus devices at once, and has the MQTT devices publish it.
-func (p *Plant) takeScan(number uint32) {
-	s := &scan{number: number, sample: p.world.sample()}
+// show replaces the scan on all Modbus devices at once, and has the MQTT devices publish it.
+func (p *Plant) show(number uint32, values sample) {
+	s := &scan{number: number, sample: values}
+	p.scans.Notify(Scan{ReadingsMW: values.meterMW, At: p.world.clock.Now()})
 	p.scan.Store(s)
 	for _, d := range p.devices {
 		if d.Protocol == field.MQTT {
 			publish(p, d.Name, field.ReadingTopic(d.Name), s.reading(p.options.Grid, d))
-		}
-	}
-}
-
-func (p *Plant) runScans(ctx context.Context) {
-	ticker := time.NewTicker(p.options.Scan)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			p.takeScan(max(1, p.scan.Load().number+1)) // 0 is no scan's number.
 		}
 	}
 }

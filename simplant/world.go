@@ -51,6 +51,7 @@ func newWorld(o Options, s scenario, c clock.Clock) *world {
 		// A network that no gateway has restricted is open.
 		rules: field.PeerRules{Authority: slices.Repeat([]float64{1}, len(o.Grid.Meters))},
 	}
+	copy(w.physics.setpointMW, o.LockStepFromMW)
 	w.adversary.Aim()
 	return w
 }
@@ -169,7 +170,7 @@ func (w *world) truth() Truth {
 	t := Truth{
 		Epoch: w.epoch, RulesVersion: w.rules.Version,
 		FlowsMW: w.grid.FlowsMW(p.anglesRad()), OutputsMW: slices.Clone(p.outputMW), SetpointsMW: slices.Clone(p.setpointMW),
-		DemandMW: p.demandMW(), FrequencyHz: p.frequencyHz(),
+		DemandMW: p.demandMW(), FrequencyHz: p.frequencyHz(), ShedOrdersMW: slices.Clone(p.shedOrderMW),
 	}
 	for bus := range w.grid.Buses {
 		t.ShedMW = append(t.ShedMW, p.shedMW(bus))

@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -14,11 +15,12 @@ import (
 
 	"github.com/sazt/sazt/internal/audit"
 	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/internal/record"
 	"github.com/sazt/sazt/internal/strictyaml"
 )
 
 func auditCommand() *cobra.Command {
-	return group("audit", "Read and check the audit log; no gateway needs to run", auditShowCommand(), auditVerifyCommand())
+	return group("audit", "Read and check the audit log; no gateway needs to run", auditShowCommand(), auditVerifyCommand(), auditReplayCommand())
 }
 
 func auditShowCommand() *cobra.Command {
@@ -93,6 +95,30 @@ func auditVerifyCommand() *cobra.Command {
 		if v.TornTail {
 			fmt.Fprintln(os.Stderr, "The last line is incomplete: it is being written, or the next start will set it aside.")
 		}
+		return nil
+	}
+	return cmd
+}
+
+func auditReplayCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "replay", Short: "Decide each logged epoch again, and report any difference", Args: cobra.NoArgs, Example: "  sazt audit replay"}
+	stateDir, asJSON := stateDirFlag(cmd), jsonFlag(cmd)
+	cmd.RunE = func(*cobra.Command, []string) error {
+		replay, err := record.ReplayLog(*stateDir)
+		if err == nil && *asJSON {
+			err = printJSON(replay)
+		}
+		if err != nil {
+			return err
+		}
+		for _, d := range replay.Differences {
+			fmt.Fprintln(prose(*asJSON), journal.Printable(fmt.Sprintf("record %d, epoch %d: %s was logged as %s, and comes out as %s",
+				d.Seq, d.Epoch, d.Field, cmp.Or(d.Logged, "absent"), cmp.Or(d.Replayed, "absent"))))
+		}
+		if replay.Different > 0 {
+			return fmt.Errorf("%d of %d epochs differ from the log", replay.Different, replay.Epochs)
+		}
+		fmt.Fprintf(prose(*asJSON), "All %d epochs come out as logged.\n", replay.Epochs)
 		return nil
 	}
 	return cmd

@@ -1,12 +1,7 @@
 package main
 
 import (
-	"context"
-	"errors"
-	"fmt"
 	"os"
-	"path/filepath"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -19,7 +14,6 @@ import (
 type campaignFlags struct {
 	given campaign.Spec
 	file  string
-	out   string
 	ufls  bool
 }
 
@@ -39,22 +33,19 @@ func campaignCommand() *cobra.Command {
 	flags.IntVar(&f.given.Episodes, "episodes", 0, "episodes of 40 epochs (default 2000 for telemetry, else 200)")
 	flags.Uint64Var(&f.given.Seed, "seed", 0, "the seed of all draws (default: the paper's)")
 	flags.Float64Var(&f.given.Load, "load", 1.1, "the demand multiplier: 1.00, 1.05 or 1.10")
-	flags.StringVar(&f.given.Timing, "timing", campaign.PaperTiming, "the delays: paper or slow")
+	flags.StringVar(&f.given.Timing, "timing", campaign.PaperTiming, "the delays: paper, slow, or a timing.json")
 	flags.StringSliceVar(&f.given.Only, "only", nil, "run only these `rows`")
 	flags.BoolVar(&f.given.Wire, "wire", false, "run in lock-step through real Modbus and MQTT sockets")
 	flags.BoolVar(&f.ufls, "ufls", false, "model under-frequency load shedding")
 	flags.StringVar(&f.file, "config", "", "take engine parameters from this YAML `file`")
-	flags.StringVar(&f.out, "out", "", "also write CSV, JSON, plots and an HTML report to this `folder`")
+	out := newOutFlag(cmd, "also write CSV, JSON, plots and an HTML report to this `folder`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		spec, err := f.spec(cmd, args[0])
 		if err != nil {
 			return usage(err)
 		}
-		var dir report.Dir
-		if flags.Changed("out") {
-			if dir, err = report.OpenDir(f.out); err != nil {
-				return usagef("--out: %w", err)
-			}
+		if err := out.open(); err != nil {
+			return usage(err)
 		}
 		bar := newProgress(spec.Episodes, "campaign "+args[0])
 		spec.Progress = bar.step
@@ -62,37 +53,14 @@ func campaignCommand() *cobra.Command {
 		if bar.finish(); err != nil {
 			return err
 		}
-		// Saving comes first, since a reader such as head may close the pipe and end the process.
-		var saved string
-		var saveErr error
-		if f.out != "" {
-			saved, saveErr = f.save(cmd.Context(), dir, result)
-		}
-		if *asJSON {
-			err = printJSON(result)
-		} else {
-			err = campaign.PrintTable(os.Stdout, result)
-		}
-		fmt.Fprint(os.Stderr, saved)
-		return errors.Join(saveErr, err)
+		return out.saveThen(cmd.Context(), func() ([]report.File, error) { return campaign.Files(result) }, func() error {
+			if *asJSON {
+				return printJSON(result)
+			}
+			return campaign.PrintTable(os.Stdout, result)
+		})
 	}
 	return cmd
-}
-
-// save writes the files, and returns the words that say where they went.
-func (f *campaignFlags) save(ctx context.Context, dir report.Dir, result campaign.Result) (string, error) {
-	files, err := campaign.Files(result)
-	if err != nil {
-		return "", err
-	}
-	if err := dir.Save(ctx, files...); err != nil {
-		return "", err
-	}
-	var names []string
-	for _, file := range files {
-		names = append(names, file.Name)
-	}
-	return fmt.Sprintf("\nWrote to %s: %s\nOpen %s in a browser.\n", f.out, strings.Join(names, ", "), filepath.Join(f.out, campaign.ReportName)), nil
 }
 
 // spec lays the file, and then the flags that were given, over the paper's settings.
@@ -112,15 +80,9 @@ func (f *campaignFlags) spec(cmd *cobra.Command, name string) (campaign.Spec, er
 		}
 		spec.Params = cfg.Engine
 	}
-	if cmd.Flags().Changed("episodes") {
-		spec.Episodes = f.given.Episodes
-	}
-	if cmd.Flags().Changed("seed") {
-		spec.Seed = f.given.Seed
-	}
-	if cmd.Flags().Changed("load") {
-		spec.Load = f.given.Load
-	}
+	overlay(cmd.Flags(), "episodes", &spec.Episodes, f.given.Episodes)
+	overlay(cmd.Flags(), "seed", &spec.Seed, f.given.Seed)
+	overlay(cmd.Flags(), "load", &spec.Load, f.given.Load)
 	spec.Timing, spec.Only, spec.Wire, spec.Params.UFLS = f.given.Timing, f.given.Only, f.given.Wire, spec.Params.UFLS || f.ufls
 	return spec, spec.Check()
 }

@@ -16,7 +16,7 @@ func gatewayCommand() *cobra.Command {
 		Use: "gateway", Short: "Run the gateway alone, in front of a plant", Args: cobra.NoArgs,
 		Example: "  sazt gateway --field plant/field.json",
 	}
-	s := newSettings(cmd).withGateway(cmd)
+	s := newSettings(cmd).withState(cmd).withGateway(cmd)
 	fieldFile := cmd.Flags().String("field", "", "the `file` that the plant wrote (default: field.json in the state directory)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		cfg, err := s.load()

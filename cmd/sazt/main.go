@@ -44,7 +44,8 @@ func run() int {
 	// Whatever fails before a command starts to run is wrong usage.
 	started := false
 	root := group("sazt", "A hardware-in-the-loop gateway for Safety-Aware Zero Trust",
-		upCommand(), plantCommand(), gatewayCommand(), statusCommand(), modeCommand(), mapCommand(), auditCommand(), versionCommand())
+		upCommand(), plantCommand(), gatewayCommand(), statusCommand(), modeCommand(), mapCommand(), auditCommand(),
+		campaignCommand(), measureCommand(), versionCommand())
 	root.Example = "  sazt up"
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }

@@ -6,9 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/hil"
 	"github.com/sazt/sazt/internal/statedir"
-	"github.com/sazt/sazt/simplant"
 )
 
 func plantCommand() *cobra.Command {
@@ -16,23 +15,19 @@ func plantCommand() *cobra.Command {
 		Use: "plant", Short: "Run the emulated plant alone", Args: cobra.NoArgs,
 		Example: "  sazt plant --state-dir plant",
 	}
-	s := newSettings(cmd).withPlant()
+	s := newSettings(cmd).withState(cmd).withPlant()
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		cfg, err := s.load()
 		if err != nil {
 			return err
 		}
-		timing := cfg.Resolved()
-		plant, err := simplant.Start(cmd.Context(), simplant.Options{
-			Scenario: s.scenario, Seed: s.seed, Epoch: timing.Epoch, Scan: field.ScanInterval(timing.Poll),
-			StateDir: *s.stateDir, AutoPorts: s.autoPorts(), Log: newLogger(),
-		})
+		plant, err := hil.StartPlant(cmd.Context(), s.bench(&cfg))
 		if err != nil {
 			return err
 		}
 		defer plant.Close()
 		shared := ""
-		for _, name := range []string{"ports", "epoch", "config"} {
+		for _, name := range []string{"ports", "epoch", "config", "link", "link-delay", "link-jitter"} {
 			if flag := s.flags.Lookup(name); flag.Changed {
 				shared += fmt.Sprintf(" --%s %s", name, flag.Value)
 			}

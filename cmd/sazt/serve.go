@@ -18,6 +18,7 @@ import (
 // serve says where to connect, runs the gateway to its end, and sums the run up.
 func serve(ctx context.Context, g *gateway.Gateway, s *settings, cfg config.Config, guarded string) error {
 	printBanner(prose(*s.asJSON), g.Endpoints(), s, cfg, guarded)
+	printEmulation(prose(*s.asJSON), &cfg)
 	g.Run(ctx, s.epochs)
 	g.Close()
 	if *s.asJSON {
@@ -49,6 +50,16 @@ Ctrl-C stops it.
 
 `, guarded, cfg.Engine.Policy, cfg.Dispatch, cfg.Resolved().Epoch,
 		at.ModbusMonitor, at.ModbusControl, at.MQTT, filepath.Join(*s.stateDir, statedir.CredentialsFile), at.HTTP, port, host, program(), elsewhere)
+}
+
+func printEmulation(w io.Writer, cfg *config.Config) {
+	if e := cfg.Emulate; e != (config.Emulate{}) {
+		fmt.Fprintf(w, "Emulated: a link delay of %s ± %s each way, and a device scan of %s.\n", e.LinkDelay, e.LinkJitter, e.DeviceScan)
+	}
+	if t := cfg.Resolved(); cfg.ScaledForLink() {
+		fmt.Fprintf(w, "Scaled to fit that link: epoch %s, installation deadline %s, poll %s, device timeout %s, stale after %s.\n",
+			t.Epoch, t.InstallDeadline(), t.Poll, t.DeviceTimeout, t.StaleAfter)
+	}
 }
 
 func printSummary(s api.Summary) {

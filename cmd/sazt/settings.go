@@ -2,13 +2,16 @@ package main
 
 import (
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/sazt/sazt/hil"
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/timing"
 	"github.com/sazt/sazt/simplant"
 )
 
@@ -23,20 +26,35 @@ type settings struct {
 	epochs           int
 	asJSON           *bool
 	scenario         string
+	timing, link     string
+	deadline         time.Duration
+	emulate          config.Emulate
 	seed             uint64
 }
 
 func newSettings(cmd *cobra.Command) *settings {
-	s := &settings{flags: cmd.Flags(), stateDir: stateDirFlag(cmd)}
+	s := &settings{flags: cmd.Flags(), ports: "auto"}
 	s.flags.StringVar(&s.file, "config", "", "read settings from this YAML `file`")
-	s.flags.StringVar(&s.ports, "ports", "fixed", "fixed, or auto for free ports")
 	s.flags.DurationVar(&s.epoch, "epoch", time.Second, "the time between decisions")
+	s.flags.StringVar(&s.link, "link", "", "an emulated link to the field: lan (1ms), cellular (40ms) or satellite (300ms)")
+	s.flags.DurationVar(&s.emulate.LinkDelay, "link-delay", 0, "the emulated link's delay, one way")
+	s.flags.DurationVar(&s.emulate.LinkJitter, "link-jitter", 0, "how far that delay may vary, either way")
+	s.flags.DurationVar(&s.emulate.DeviceScan, "device-scan", 0, "the emulated scan time of a generator's controller")
+	return s
+}
+
+// withState is for commands whose testbed others can reach.
+func (s *settings) withState(cmd *cobra.Command) *settings {
+	s.stateDir = stateDirFlag(cmd)
+	s.flags.StringVar(&s.ports, "ports", "fixed", "fixed, or auto for free ports")
 	return s
 }
 
 func (s *settings) withGateway(cmd *cobra.Command) *settings {
-	s.flags.StringVar(&s.policy, "policy", string(engine.DefaultParams().Policy), "paper, binary or none")
+	s.flags.StringVar(&s.policy, "policy", string(engine.DefaultParams().Policy), "robust, paper, binary or none")
 	s.flags.StringVar(&s.dispatch, "dispatch", string(config.Internal), "internal, or external to leave commanding to an outside controller")
+	s.flags.StringVar(&s.timing, "timing", timing.Live, "the delays to plan on: live, paper, slow, or a timing.json")
+	s.flags.DurationVar(&s.deadline, "deadline", config.Default().Deadline, "the p99 delay beyond which a generator is not counted on")
 	s.flags.IntVar(&s.epochs, "epochs", 0, "stop after `N` epochs")
 	s.asJSON = jsonFlag(cmd)
 	return s
@@ -50,6 +68,19 @@ func (s *settings) withPlant() *settings {
 
 func (s *settings) autoPorts() bool { return s.ports == "auto" }
 
+func (s *settings) bench(cfg *config.Config) hil.Options {
+	return hil.Options{StateDir: *s.stateDir, Scenario: s.scenario, Seed: s.seed, AutoPorts: s.autoPorts(), Config: cfg, Log: newLogger()}
+}
+
+var linkPresets = map[string]time.Duration{"lan": time.Millisecond, "cellular": 40 * time.Millisecond, "satellite": 300 * time.Millisecond}
+
+// overlay sets a value if its flag was given.
+func overlay[T any](flags *pflag.FlagSet, name string, target *T, value T) {
+	if flags.Changed(name) {
+		*target = value
+	}
+}
+
 // load reads the file, lays the flags over it, and checks the result.
 func (s *settings) load() (config.Config, error) {
 	cfg := config.Default()
@@ -61,9 +92,18 @@ func (s *settings) load() (config.Config, error) {
 			return cfg, usage(err)
 		}
 	}
-	if s.flags.Changed("epoch") {
-		cfg.Epoch = s.epoch
+	if s.flags.Changed("link") {
+		var ok bool
+		if cfg.Emulate.LinkDelay, ok = linkPresets[strings.ToLower(s.link)]; !ok {
+			return cfg, usagef("there is no link %q; use lan, cellular or satellite, or give --link-delay", s.link)
+		}
 	}
+	overlay(s.flags, "epoch", &cfg.Epoch, s.epoch)
+	overlay(s.flags, "timing", &cfg.Delays, s.timing)
+	overlay(s.flags, "deadline", &cfg.Deadline, s.deadline)
+	overlay(s.flags, "link-delay", &cfg.Emulate.LinkDelay, s.emulate.LinkDelay)
+	overlay(s.flags, "link-jitter", &cfg.Emulate.LinkJitter, s.emulate.LinkJitter)
+	overlay(s.flags, "device-scan", &cfg.Emulate.DeviceScan, s.emulate.DeviceScan)
 	if s.flags.Changed("policy") {
 		var err error
 		if cfg.Engine.Policy, err = engine.ParsePolicy(s.policy); err != nil {

@@ -46,11 +46,12 @@ func printStatus(s api.Status, all bool) error {
 		return cmp.Or(cmp.Compare(a[0], b[0]), cmp.Compare(len(a), len(b)), cmp.Compare(a, b))
 	})
 	table := newTable(os.Stdout)
-	fmt.Fprintln(table, "\nGENERATOR\tMODE\tBELIEF\tOUTPUT MW\tSETPOINT MW\tENVELOPE MW\tWHY")
+	fmt.Fprintln(table, "\nGENERATOR\tMODE\tBELIEF\tOUTPUT MW\tSETPOINT MW\tENVELOPE MW\tDELAY P50/P99 MS\tWHY")
 	for _, name := range names {
 		if u := s.Units[name]; u.Generator != nil {
-			fmt.Fprintf(table, "%s\t%s\t%.3f\t%s\t%s\t%.1f to %.1f\t%s\n",
-				name, u.Mode, u.Belief, optional("%.1f", u.OutputMW), optional("%.1f", u.SetpointMW), u.LowMW, u.HighMW, why(u))
+			fmt.Fprintf(table, "%s\t%s\t%.3f\t%s\t%s\t%.1f to %.1f\t%s / %s\t%s\n",
+				name, u.Mode, u.Belief, optional("%.1f", u.OutputMW), optional("%.1f", u.SetpointMW), u.LowMW, u.HighMW,
+				optional("%.2f", u.Delay.P50MS), optional("%.2f", u.Delay.P99MS), why(u))
 		}
 	}
 	heading, calm := "\nMETER\tMODE\tBELIEF\tVALUE MW\tQUALITY\tWHY\n", 0

@@ -13,15 +13,13 @@ func upCommand() *cobra.Command {
 		Use: "up", Short: "Run an emulated plant and its gateway together", Args: cobra.NoArgs,
 		Example: "  sazt up\n  sazt up --scenario quiet --dispatch external",
 	}
-	s := newSettings(cmd).withGateway(cmd).withPlant()
+	s := newSettings(cmd).withState(cmd).withGateway(cmd).withPlant()
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		cfg, err := s.load()
 		if err != nil {
 			return err
 		}
-		bench, err := hil.Up(cmd.Context(), hil.Options{
-			StateDir: *s.stateDir, Scenario: s.scenario, Seed: s.seed, AutoPorts: s.autoPorts(), Config: &cfg, Log: newLogger(),
-		})
+		bench, err := hil.Up(cmd.Context(), s.bench(&cfg))
 		if err != nil {
 			return err
 		}

@@ -21,6 +21,8 @@ type Status struct {
 	Policy       engine.Policy `json:"policy"`
 	// Fallback says that the rules have expired or came late.
 	Fallback bool `json:"fallback"`
+	// DeadlineMS is the limit on a generator's p99 delay.
+	DeadlineMS float64 `json:"deadline_ms"`
 	// Statistic and Threshold are those of the last bad-data test.
 	Statistic float64           `json:"statistic"`
 	Threshold float64           `json:"threshold"`
@@ -70,6 +72,17 @@ type Generator struct {
 	// RequestedMW and ForwardedMW are those of the last command that was sent.
 	RequestedMW *float64 `json:"requested_mw"`
 	ForwardedMW *float64 `json:"forwarded_mw"`
+	Delay       Delay    `json:"delay"`
+}
+
+// Delay is the time to a generator's acknowledgement over its last 100
+// requests, polls included. A percentile with too few samples is null.
+type Delay struct {
+	Samples int      `json:"samples"`
+	P50MS   *float64 `json:"p50_ms"`
+	P99MS   *float64 `json:"p99_ms"`
+	// Late says that the last epoch found the p99 beyond the deadline.
+	Late bool `json:"late"`
 }
 
 // Device is the health of a field device.

@@ -4,12 +4,14 @@ package config
 import (
 	"cmp"
 	"net"
+	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/strictyaml"
+	"github.com/sazt/sazt/internal/timing"
 )
 
 // Version is the format of the configuration file.
@@ -21,9 +23,14 @@ type Config struct {
 	OnExcess OnExcess `yaml:"on_excess"`
 	Dispatch Dispatch `yaml:"dispatch"`
 	Timing
-	Listen Listen        `yaml:"listen"`
-	Audit  Audit         `yaml:"audit"`
-	Engine engine.Params `yaml:"engine"`
+	// Delays is what the engine plans on: live, paper, slow, or a profile's path.
+	Delays string `yaml:"timing"`
+	// Deadline is the p99 delay beyond which a generator is not counted on for balancing.
+	Deadline time.Duration `yaml:"deadline"`
+	Emulate  Emulate       `yaml:"emulate"`
+	Listen   Listen        `yaml:"listen"`
+	Audit    Audit         `yaml:"audit"`
+	Engine   engine.Params `yaml:"engine"`
 
 	// source is the file, for errors with a line; nil if there is none.
 	source *strictyaml.Document
@@ -66,13 +73,38 @@ type Timing struct {
 	DeviceTimeout time.Duration `yaml:"device_timeout"`
 }
 
-// Resolved returns t with every default filled in.
-func (t Timing) Resolved() Timing {
+// Emulate holds the delays that an emulated plant adds. All are zero by default.
+type Emulate struct {
+	// LinkDelay and LinkJitter are one way, between gateway and field.
+	LinkDelay  time.Duration `yaml:"link_delay"`
+	LinkJitter time.Duration `yaml:"link_jitter"`
+	DeviceScan time.Duration `yaml:"device_scan"`
+}
+
+// RoundTrip is the longest that the emulated link can take, there and back.
+func (e Emulate) RoundTrip() time.Duration { return 2 * (e.LinkDelay + e.LinkJitter) }
+
+// Resolved returns the timing with every default filled in, and stretched to
+// fit the emulated link: a poll, which takes two requests, may fill half of a
+// device's connection, and an epoch must span a scan.
+func (c *Config) Resolved() Timing {
+	t, trip := c.withDefaults(), c.Emulate.RoundTrip()
+	if t.DeviceTimeout = max(t.DeviceTimeout, 3*trip); t.Poll < 4*trip {
+		t.Poll = 4 * trip
+		t.Epoch, t.StaleAfter, t.MaxSkew = max(t.Epoch, field.ScanInterval(t.Poll)), max(t.StaleAfter, 5*t.Poll), max(t.MaxSkew, 4*t.Poll)
+	}
+	return t
+}
+
+// ScaledForLink reports whether Resolved had to stretch anything.
+func (c *Config) ScaledForLink() bool { return c.Resolved() != c.withDefaults() }
+
+func (t Timing) withDefaults() Timing {
 	t.Epoch = cmp.Or(t.Epoch, time.Second)
 	t.Poll = cmp.Or(t.Poll, field.PollInterval(t.Epoch))
 	t.StaleAfter = cmp.Or(t.StaleAfter, max(2*time.Second, 5*t.Poll))
 	t.MaxSkew = cmp.Or(t.MaxSkew, max(time.Second, 4*t.Poll))
-	t.DeviceTimeout = cmp.Or(t.DeviceTimeout, 500*time.Millisecond)
+	t.DeviceTimeout = cmp.Or(t.DeviceTimeout, time.Second)
 	return t
 }
 
@@ -134,7 +166,7 @@ type Audit struct {
 // Default returns the settings that hold without a file.
 func Default() Config {
 	return Config{
-		Version: Version, OnExcess: Clamp, Dispatch: Internal,
+		Version: Version, OnExcess: Clamp, Dispatch: Internal, Delays: timing.Live, Deadline: 500 * time.Millisecond,
 		Listen: Listen{ModbusMonitor: "127.0.0.1:5020", ModbusControl: "127.0.0.1:5021", MQTT: "127.0.0.1:1883", HTTP: "127.0.0.1:8030"},
 		Audit:  Audit{MaxMiB: 256, Sync: SyncInterval, SyncInterval: 5 * time.Second},
 		Engine: engine.DefaultParams(),
@@ -147,6 +179,9 @@ func (c *Config) Load(file string) (err error) {
 		return err
 	}
 	c.Engine.Policy = engine.Policy(strings.ToLower(string(c.Engine.Policy)))
+	if c.source.Has("timing") {
+		c.Delays = timing.Locate(c.Delays, filepath.Dir(file))
+	}
 	if !c.source.Has("version") || c.Version != Version {
 		return c.source.Errorf("version", "this sazt reads configuration format %d; start the file with `version: %[1]d`, or use the sazt that it was written for", Version)
 	}

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/sazt/sazt/internal/timing"
 )
 
 // The range of an epoch.
@@ -21,8 +23,18 @@ func (c *Config) Validate() error {
 	return cmp.Or(c.validateTiming(), c.validateListen(), c.validateAudit(), c.validateEngine())
 }
 
+// MaxEmulatedDelay bounds each emulated delay.
+const MaxEmulatedDelay = 5 * time.Second
+
 func (c *Config) validateTiming() error {
+	if _, err := timing.Open(c.Delays); err != nil {
+		return c.source.Errorf("timing", "%v", err)
+	}
 	switch t := c.Resolved(); {
+	case min(c.Emulate.LinkDelay, c.Emulate.LinkJitter, c.Emulate.DeviceScan) < 0 || max(c.Emulate.LinkDelay, c.Emulate.LinkJitter, c.Emulate.DeviceScan) > MaxEmulatedDelay:
+		return c.source.Errorf("emulate", "a link's delay or jitter, or a device's scan, is out of range; use 0s to %s", MaxEmulatedDelay)
+	case c.Deadline <= 0:
+		return c.source.Errorf("deadline", "it must be above 0; write one such as 500ms")
 	case t.Epoch < minEpoch || t.Epoch > maxEpoch:
 		return c.source.Errorf("epoch", "%s is out of range; use %s to %s", t.Epoch, minEpoch, maxEpoch)
 	case t.Poll < time.Millisecond:

@@ -33,6 +33,12 @@ func (b *alertBox) add(source string, meters []int) {
 	}
 }
 
+func (b *alertBox) waiting() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.sources != nil
+}
+
 func (b *alertBox) take() (sources []string, flagged []int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

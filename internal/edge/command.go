@@ -20,8 +20,9 @@ type request struct {
 	output  *output
 	mw      float64
 	arrived time.Duration
-	// alwaysClamp is for the gateway's own orders, which sit on the envelope's edge.
-	alwaysClamp bool
+	// own marks the gateway's own orders. They are never rejected for an excess,
+	// since they sit on the envelope's edge.
+	own bool
 }
 
 func finite(value float64) *float64 {
@@ -35,12 +36,12 @@ func finite(value float64) *float64 {
 func (e *Edge) decide(r request, mw float64) (pep.Decision, policy.Rules) {
 	in, out := e.installed.Load(), r.output
 	rules, fallback := in.at(e.Clock.Now())
+	excess := in.excess
+	if r.own && !fallback {
+		rules, excess = in.own, pep.Clamp
+	}
 	if out.shed {
 		return pep.DecideShed(rules, out.index, mw), rules
-	}
-	excess := in.excess
-	if r.alwaysClamp {
-		excess = pep.Clamp
 	}
 	d := pep.Decide(rules, out.index, mw, excess)
 	switch {
@@ -103,7 +104,7 @@ func (e *Edge) authorize(c *journal.Command, out *output, d pep.Decision) {
 		return
 	}
 	c.ForwardedMW = &mw
-	seq, err := e.Journal.Record(c)
+	seq, err := e.Journal.Record(*c)
 	if err == nil {
 		c.ForwardingSeq = seq
 		if e.Config.Audit.Sync == config.SyncCommand {

@@ -1,9 +1,8 @@
 package edge
 
 import (
-	"context"
+	"errors"
 	"fmt"
-	"math"
 	"strconv"
 	"sync"
 	"time"
@@ -13,7 +12,7 @@ import (
 	"github.com/sazt/sazt/internal/link"
 	"github.com/sazt/sazt/internal/mqttc"
 	"github.com/sazt/sazt/internal/point"
-	"github.com/sazt/sazt/policy"
+	"github.com/sazt/sazt/internal/timing"
 )
 
 // device is a field device and its health.
@@ -29,6 +28,7 @@ type device struct {
 	// value when the device last went down.
 	faults, faultsWhenDown int
 	lastFault              error
+	delays                 timing.Window
 }
 
 // sink is the Edge as its links see it.
@@ -42,16 +42,25 @@ func (s sink) Readings(channels []int, values []float64, scan uint32) {
 // Heard implements link.Sink.
 func (s sink) Heard(id int, took time.Duration, fault error) {
 	d := s.devices[id]
-	if fault != nil && took == 0 && d.Protocol == field.MQTT {
+	if fault != nil && took == 0 && d.Protocol == field.MQTT && !errors.Is(fault, mqttc.ErrOffline) {
 		s.Journal.Refuse(journal.Refusal{Client: fieldClient(d.Name), Reason: reasonFor(fault), Detail: fault.Error()})
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if took > 0 {
+		d.delays.Add(took)
+	}
 	if fault != nil {
 		d.faults, d.lastFault = d.faults+1, fault
 	} else {
 		d.heardAt = s.Clock.Now()
 	}
+}
+
+func (d *device) recentDelays() timing.Recent {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.delays.Recent()
 }
 
 func fieldClient(name string) journal.Client {
@@ -92,7 +101,7 @@ func (e *Edge) listDevices() {
 		d := &device{Device: layout, channels: layout.Meters, heardAt: e.Clock.Now()}
 		switch d.Kind {
 		case field.Generator:
-			d.channels = []int{meters + d.Generator}
+			d.channels, e.outputs[d.Generator].device = []int{meters + d.Generator}, d
 		case field.System:
 			for value := range d.Values() {
 				d.channels = append(d.channels, meters+e.systemChannel(value))
@@ -183,39 +192,4 @@ func (e *Edge) brokerState(side string, err error) {
 	} else {
 		e.Journal.Clear("broker:"+side, fmt.Sprintf("the %s MQTT broker is connected", side))
 	}
-}
-
-// AwaitField returns true once every value and setpoint has been read from one
-// scan, and false if ctx ends first.
-func (e *Edge) AwaitField(ctx context.Context) bool {
-	everything := make([]policy.MeterRule, len(e.Grid.Meters))
-	for i := range everything {
-		everything[i].Weight = 1
-	}
-	rules := policy.NewRules(0, everything, nil, nil)
-	return await(ctx, 5*time.Millisecond, func() bool {
-		s := e.cache.Sample(rules, e.Clock.Now(), e.timing.MaxSkew)
-		complete := len(s.Meters) == len(everything)
-		for _, value := range s.Protected {
-			complete = complete && !math.IsNaN(value)
-		}
-		for _, out := range e.outputs {
-			mw, _ := out.setpoint()
-			complete = complete && !math.IsNaN(mw)
-		}
-		return complete
-	})
-}
-
-func await(ctx context.Context, interval time.Duration, met func() bool) bool {
-	tick := time.NewTicker(interval)
-	defer tick.Stop()
-	for !met() {
-		select {
-		case <-ctx.Done():
-			return false
-		case <-tick.C:
-		}
-	}
-	return true
 }

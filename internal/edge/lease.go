@@ -12,13 +12,13 @@ const fallbackAlarm = "fallback"
 
 // installed is immutable, and replaced whole. The zero value denies.
 type installed struct {
-	rules, fallback policy.Rules
-	excess          pep.Excess
-	expires         time.Duration
+	rules, own, fallback policy.Rules
+	excess               pep.Excess
+	expires              time.Duration
 }
 
 func newInstalled(in Installation, lease time.Duration) *installed {
-	i := &installed{rules: in.Rules, fallback: in.Rules.Fallback(), expires: in.EvidenceAt + lease}
+	i := &installed{rules: in.Outside, own: in.Rules, fallback: in.Rules.Fallback(), expires: in.EvidenceAt + lease}
 	if in.RejectExcess {
 		i.excess = pep.Reject
 	}
@@ -47,7 +47,7 @@ func (i *installed) at(now time.Duration) (rules policy.Rules, fallback bool) {
 	return i.fallback, true
 }
 
-// rules returns what is in force. Each request checks the lease itself, so it
+// rules returns what is in force for outside clients. Each request checks the lease itself, so it
 // runs out on time even if every other goroutine has stalled.
 func (e *Edge) rules(now time.Duration) (rules policy.Rules, fallback bool) {
 	return e.installed.Load().at(now)

@@ -19,6 +19,7 @@ type output struct {
 	index       int
 	shed        bool
 	writer      link.Writer
+	device      *device // of a generator
 	dispatching atomic.Bool
 	// unanchored refuses commands, from a change that nobody commanded until an
 	// epoch has anchored on it.

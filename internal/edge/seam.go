@@ -9,6 +9,7 @@ import (
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/internal/timing"
 	"github.com/sazt/sazt/policy"
 )
 
@@ -23,6 +24,8 @@ type Survey struct {
 	AnchorMW []float64
 	// Unavailable lists the generators whose setpoint is not known to be current.
 	Unavailable []int
+	// Delays has how long each generator has lately taken to answer.
+	Delays []timing.Recent
 }
 
 // Survey takes the reports that have come in, each of which counts once, and
@@ -39,7 +42,7 @@ func (e *Edge) Survey() Survey {
 		if !known || age > e.timing.StaleAfter {
 			s.Unavailable = append(s.Unavailable, i)
 		}
-		s.AnchorMW = append(s.AnchorMW, mw)
+		s.AnchorMW, s.Delays = append(s.AnchorMW, mw), append(s.Delays, e.outputs[i].device.recentDelays())
 	}
 	return s
 }
@@ -67,7 +70,9 @@ func (e *Edge) Sample() Sample {
 
 // Installation is a version of the rules on its way down.
 type Installation struct {
-	Rules policy.Rules
+	// Rules bind the gateway's own dispatch, and Outside every other client.
+	// They differ only while the estimator has long been in a hold.
+	Rules, Outside policy.Rules
 	// Epoch is the last epoch that has been decided in full.
 	Epoch uint64
 	// Anchored says that the rules' anchors are those of the latest survey.
@@ -92,6 +97,8 @@ type Ack struct {
 	ElapsedMS  float64 `json:"elapsed_ms"`
 	DeadlineMS float64 `json:"deadline_ms"`
 	InstallMS  float64 `json:"install_ms"`
+	// At is when the rules came into force.
+	At time.Duration `json:"-"`
 	// NetworkController is its latest acknowledgement, which is not waited for.
 	NetworkController PeerAck `json:"network_controller"`
 }
@@ -122,6 +129,7 @@ func (e *Edge) Install(in Installation) Ack {
 		}
 	}
 	now := e.Clock.Now()
+	ack.At = now
 	ack.ElapsedMS, ack.InstallMS = clock.Milliseconds(now-in.EvidenceAt), clock.Milliseconds(now-in.DecidedAt)
 	if ack.Installed && !in.KeepLease {
 		e.Journal.Clear(fallbackAlarm, "rules are in force again")
@@ -161,7 +169,7 @@ func (e *Edge) Dispatch(orders Orders) (wait func()) {
 		e.workers.Go(func() {
 			defer writes.Done()
 			defer out.dispatching.Store(false)
-			e.command(request{client: dispatcher, output: out, mw: mw, arrived: e.Clock.Now(), alwaysClamp: true})
+			e.command(request{client: dispatcher, output: out, mw: mw, arrived: e.Clock.Now(), own: true})
 		})
 	}
 	return writes.Wait

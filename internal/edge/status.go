@@ -28,6 +28,13 @@ func (e *Edge) Status() api.Status {
 		outputMW, _ := e.cache.Protected(i, now)
 		setpointMW, last := e.outputs[i].setpoint()
 		g := &api.Generator{OutputMW: finite(outputMW), SetpointMW: finite(setpointMW), AnchorMW: rule.AnchorMW, LowMW: rule.LowMW, HighMW: rule.HighMW}
+		recent := e.outputs[i].device.recentDelays()
+		if g.Delay.Samples = recent.Samples; recent.Median > 0 {
+			g.Delay.P50MS = new(clock.Milliseconds(recent.Median))
+		}
+		if recent.Full() {
+			g.Delay.P99MS = new(clock.Milliseconds(recent.High))
+		}
 		if last.seq != 0 {
 			g.RequestedMW, g.ForwardedMW = &last.requestedMW, &last.forwardedMW
 		}

@@ -17,6 +17,7 @@ import (
 
 	"github.com/sazt/sazt/internal/audit"
 	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/watch"
 	"github.com/sazt/sazt/pep"
 )
 
@@ -24,12 +25,13 @@ const auditAlarm = "audit"
 
 // Journal is safe to share.
 type Journal struct {
-	audit   *audit.Log
-	console *zap.Logger
-	clock   clock.Clock
-	broken  atomic.Bool
-	counts  [pep.Failed + 1]atomic.Int64
-	floods  floodGate
+	audit    *audit.Log
+	console  *zap.Logger
+	clock    clock.Clock
+	broken   atomic.Bool
+	counts   [pep.Failed + 1]atomic.Int64
+	floods   floodGate
+	watchers watch.List[audit.Body]
 
 	mu     sync.Mutex
 	alarms map[string]Alarm
@@ -42,10 +44,14 @@ func New(log *audit.Log, console *zap.Logger, c clock.Clock) *Journal {
 
 // Record appends to the audit log, and keeps an alarm raised while it cannot.
 func (j *Journal) Record(body audit.Body) (uint64, error) {
+	defer j.watchers.Notify(body)
 	seq, err := j.audit.Append(body)
 	j.track(err)
 	return seq, err
 }
+
+// Watch follows every record, even one that the log only counts.
+func (j *Journal) Watch(watch func(audit.Body)) (stop func()) { return j.watchers.Add(watch) }
 
 // Sync makes every record so far survive a power cut.
 func (j *Journal) Sync() error {
@@ -73,6 +79,8 @@ func (j *Journal) Conclude(c Command) {
 	// A command with a forwarding record always gets its outcome.
 	if c.ForwardingSeq != 0 || j.floods.admit(c.Client, c.Reason, j.clock.Now()) {
 		_, _ = j.Record(c) // Record raises the alarm.
+	} else {
+		j.watchers.Notify(c)
 	}
 }
 
@@ -81,6 +89,8 @@ func (j *Journal) Refuse(r Refusal) {
 	r.Name, r.Unit, r.Detail = clip(r.Name), clip(r.Unit), clip(r.Detail)
 	if j.floods.admit(r.Client, r.Reason, j.clock.Now()) {
 		_, _ = j.Record(r)
+	} else {
+		j.watchers.Notify(r)
 	}
 }
 
@@ -118,6 +128,7 @@ func (j *Journal) setAlarm(a Alarm) {
 		j.console.Info("cleared: " + Printable(a.Text))
 	}
 	_, _ = j.audit.Append(a) // The next Record finds out if the log is broken.
+	j.watchers.Notify(a)
 }
 
 // Alarms lists the alarms that stand, by name.

@@ -33,16 +33,20 @@ func refused(err error) bool {
 	return slices.ContainsFunc(exceptions, func(e error) bool { return errors.Is(err, e) })
 }
 
+// Dial opens a bare Modbus client, which logs nothing and never reconnects.
+func Dial(address string, unitID uint8, timeout time.Duration) (*modbus.ModbusClient, error) {
+	client, err := modbus.NewClient(&modbus.ClientConfiguration{URL: "tcp://" + address, Timeout: timeout, Logger: log.New(io.Discard, "", 0)})
+	if err != nil {
+		return nil, err
+	}
+	return client, errors.Join(client.Open(), client.SetUnitId(unitID))
+}
+
 func (c *connection) open() error {
 	if c.client != nil {
 		return nil
 	}
-	client, err := modbus.NewClient(&modbus.ClientConfiguration{
-		URL: "tcp://" + c.options.Address, Timeout: c.timeout, Logger: log.New(io.Discard, "", 0),
-	})
-	if err == nil {
-		err = client.Open()
-	}
+	client, err := Dial(c.options.Address, 0, c.timeout)
 	if err != nil {
 		return err
 	}

@@ -178,7 +178,9 @@ func (g *MQTTGenerator) exchange(setpointMW *float32) (took time.Duration, err e
 	start, timer := time.Now(), time.NewTimer(g.timeout)
 	defer timer.Stop()
 	defer func() {
-		took = time.Since(start)
+		if !errors.Is(err, mqttc.ErrOffline) {
+			took = time.Since(start)
+		}
 		g.sink.Heard(g.device, took, err)
 	}()
 	if !g.client.Subscribed() {

@@ -94,6 +94,18 @@ func Start(o Options) *Client {
 	return c
 }
 
+// Connect is Start and Wait, for a client that is of no use without its broker.
+func Connect(ctx context.Context, o Options) (*Client, error) {
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	defer cancel()
+	c := Start(o)
+	if err := c.Wait(ctx); err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
 // Wait returns once the client has connected and subscribed for the first time.
 func (c *Client) Wait(ctx context.Context) error {
 	select {

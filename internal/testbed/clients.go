@@ -3,8 +3,6 @@ package testbed
 import (
 	"context"
 	"encoding/json"
-	"io"
-	"log"
 	"slices"
 	"sync"
 	"testing"
@@ -12,16 +10,15 @@ import (
 	"github.com/simonvetter/modbus"
 
 	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/internal/link"
 	"github.com/sazt/sazt/internal/mqttc"
 )
 
 // Modbus connects to one unit at an address.
 func Modbus(t testing.TB, address string, unit uint8) *modbus.ModbusClient {
 	t.Helper()
-	client, err := modbus.NewClient(&modbus.ClientConfiguration{URL: "tcp://" + address, Timeout: Patience, Logger: log.New(io.Discard, "", 0)})
+	client, err := link.Dial(address, unit, Patience)
 	Must(t, err)
-	Must(t, client.Open())
-	Must(t, client.SetUnitId(unit))
 	t.Cleanup(func() { _ = client.Close() })
 	return client
 }

@@ -1,0 +1,60 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sazt/sazt/hil"
+	"github.com/sazt/sazt/internal/grid"
+	"github.com/sazt/sazt/internal/measure"
+	"github.com/sazt/sazt/internal/report"
+)
+
+func measureCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "measure", Short: "Time authorization, activation, rules and telemetry on a testbed of its own", Args: cobra.NoArgs,
+		Example: "  sazt measure --link cellular --out cellular",
+	}
+	var o measure.Options
+	s, asJSON := newSettings(cmd), jsonFlag(cmd)
+	out := newOutFlag(cmd, "also write raw samples, plots, an HTML report and timing.json to this `folder`")
+	s.flags.IntVar(&o.Samples, "samples", 0, "commands for each path and mode (default 1000, or fewer over a slow link)")
+	s.flags.Float64Var(&o.RatePerS, "rate", 0, "commands a second on each path (default 200, or what a slow link carries)")
+	s.flags.IntVar(&o.Clients, "clients", 0, "background clients, each reading ten times a second")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		if o.Config, err = s.load(); err != nil {
+			return err
+		}
+		if s.flags.Changed("samples") && o.Samples == 0 || s.flags.Changed("rate") && o.RatePerS == 0 {
+			return usagef("--samples and --rate must be above 0")
+		}
+		o.Grid = grid.IEEE30()
+		if err := cmp.Or(o.Check(), out.open()); err != nil {
+			return usage(err)
+		}
+		var bar *progress
+		o.Ready = func(b *hil.Bench) {
+			at := b.Gateway.Endpoints()
+			fmt.Fprintf(os.Stderr, "Measuring through Modbus %s and MQTT %s.\n", at.ModbusControl, at.MQTT)
+			bar = newProgress(o.Steps(), "measure")
+		}
+		o.Progress = func() { bar.step() }
+		result, err := measure.Run(cmd.Context(), o)
+		if bar != nil {
+			bar.finish()
+		}
+		if err != nil {
+			return err
+		}
+		return out.saveThen(cmd.Context(), func() ([]report.File, error) { return measure.Files(&result) }, func() error {
+			if *asJSON {
+				return printJSON(result)
+			}
+			return measure.PrintTables(os.Stdout, &result)
+		})
+	}
+	return cmd
+}
