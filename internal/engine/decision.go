@@ -97,6 +97,8 @@ type PseudoMeasurement struct {
 	Unit    string  `json:"unit"`
 	ValueMW float64 `json:"value_mw"`
 	SigmaMW float64 `json:"sigma_mw"`
+	// Critical says that the estimate would lack full rank without it.
+	Critical bool `json:"critical,omitzero"`
 }
 
 // Lateness says what was made of a late generator, and why.
@@ -153,7 +155,7 @@ type Estimate struct {
 	Threshold  float64 `json:"threshold"`
 	TraceRatio float64 `json:"trace_ratio"`
 	Accepted   bool    `json:"accepted"`
-	// Pseudo lists the pseudo-measurements used. They count in Rank and TraceRatio.
+	// Pseudo lists the pseudo-measurements used. They count in Rank and TraceRatio, but not in DOF.
 	Pseudo []PseudoMeasurement `json:"pseudo_measurements,omitzero"`
 	// FailedGate is the first gate that failed, if one did.
 	FailedGate Condition `json:"failed_gate,omitzero"`

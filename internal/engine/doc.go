@@ -11,6 +11,8 @@
 //  4. calls Balance with the protected total demand, and writes the setpoints;
 //  5. calls Advance.
 //
+// Estimate, Displacement and SearchLoss serve experiments that score a decision.
+//
 // Powers are in MW. Evidence names a unit by its index in the grid's lists; the
 // parts of a record that are for people name it by its ID. Every exported type
 // survives a round trip through JSON exactly. docs/model.md has the equations.

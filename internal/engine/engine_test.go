@@ -149,6 +149,8 @@ func TestCheckStateRefusesDamage(t *testing.T) {
 		"unknown unit":      func(s *State) { s.OwnGenerators = []OwnMode[generatorMode]{{Unit: 6}} },
 		"empty estimate":    func(s *State) { s.LastValidRad = []float64{} },
 		"vast estimate":     func(s *State) { s.LastValidRad = slices.Repeat([]float64{1e300}, 29) },
+		"short dwells":      func(s *State) { s.MeterDwells = []Dwell{{Calm: 1}} },
+		"negative dwell":    func(s *State) { s.GeneratorDwells = []Dwell{5: {Probation: -1}} },
 		"negative failures": func(s *State) { s.Failures = -1 },
 	} {
 		s := e.InitialState()

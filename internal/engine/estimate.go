@@ -28,9 +28,9 @@ func (e *Engine) sample(modes []meterMode, ev CommandEvidence) (weights, reading
 func (e *Engine) estimate(s *State, ev CommandEvidence) Estimate {
 	g := e.newGates(ev.OutputMW)
 	weights, readingsMW := e.sample(s.Meters, ev)
-	c := g.cover(weights, withheld(s.Meters, s.OwnMeters), e.newOutlook(ev.OutputMW, ev.ForecastMW))
+	c := g.assist(g.cover(weights, withheld(s.Meters, s.OwnMeters), e.newOutlook(ev.OutputMW, ev.ForecastMW)))
 	q := c.quality
-	out := Estimate{Rank: q.Rank, DOF: q.DOF, TraceRatio: g.traceRatio(q), Pseudo: e.pseudoMeasurements(c)}
+	out := Estimate{Rank: q.Rank, DOF: q.DOF, TraceRatio: g.traceRatio(q), Pseudo: g.pseudoMeasurements(c)}
 	for _, p := range out.Pseudo {
 		readingsMW[p.Meter] = p.ValueMW
 	}

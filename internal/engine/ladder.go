@@ -6,26 +6,34 @@ import (
 	"slices"
 )
 
-// climb counts another epoch of each restricted unit's dwell, loosens by one
-// mode each unit that has served it, and returns the new counts. While paused,
-// a dwell can be broken but does not advance.
-func (s *selection[M]) climb(l Ladder, calm []int, belief []float64, paused bool) []int {
-	next := make([]int, len(belief))
-	copy(next, calm)
+// climb moves each unit's dwell on by an epoch, loosens by one mode each unit
+// that has served it, and returns the new dwells. While paused, a dwell can be
+// broken but does not advance.
+func (s *selection[M]) climb(l Ladder, dwells []Dwell, belief []float64, paused bool) []Dwell {
+	next := make([]Dwell, len(belief))
+	copy(next, dwells)
 	for unit, p := range belief {
+		d, epochs := &next[unit], l.DwellEpochs
+		relapses := d.Probation > 0 && p >= l.RestrictFrom
+		if d.Relapsed = relapses || (d.Relapsed && (s.own[unit] != full || d.Probation > 0)); d.Relapsed {
+			epochs = max(epochs, l.RelapseDwellEpochs)
+		}
+		if !paused {
+			d.Probation = max(d.Probation-1, 0)
+		}
 		switch {
 		case s.own[unit] == full || p > l.RestoreUpTo:
-			next[unit] = 0
+			d.Calm = 0
 		case paused:
-		case next[unit] < l.DwellEpochs-1:
-			next[unit]++
+		case d.Calm < epochs-1:
+			d.Calm++
 		default:
 			s.own[unit]--
-			next[unit] = 0
-			s.why[unit] = fmt.Sprintf("belief has stayed at or below %g for %s", l.RestoreUpTo, countEpochs(l.DwellEpochs))
+			d.Calm, d.Probation = 0, l.ProbationEpochs
+			s.why[unit] = fmt.Sprintf("belief has been at or below %g for %s", l.RestoreUpTo, countEpochs(epochs))
 		}
 	}
-	if slices.Max(next) == 0 {
+	if !slices.ContainsFunc(next, func(d Dwell) bool { return d != Dwell{} }) {
 		return nil
 	}
 	return next

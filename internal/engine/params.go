@@ -91,20 +91,27 @@ type RobustParams struct {
 	Meters     Ladder `json:"meters" yaml:"meters"`
 	Generators Ladder `json:"generators" yaml:"generators"`
 
+	// Until some meter's belief reaches AttackFrom, a meter is withheld from
+	// LoneRestrictFrom instead, which one false alarm seldom reaches.
+	AttackFrom       float64 `json:"attack_from" yaml:"attack_from"`
+	LoneRestrictFrom float64 `json:"lone_restrict_from" yaml:"lone_restrict_from"`
+
 	// MaxTraceRatio is how far restrictions may raise the trace. It lies below
 	// the estimator's gate, so that a drift in the noise does not cause a hold.
 	MaxTraceRatio float64 `json:"max_trace_ratio" yaml:"max_trace_ratio"`
 	// MaxTrials is how many vectors of meter modes one epoch may screen.
 	MaxTrials int `json:"max_trials" yaml:"max_trials"`
-	// PseudoShare is the most pseudo-measurements there may be, as a share of the angles, rounded up.
+	// PseudoShare is the share of the angles, rounded up, that may rest on pseudo-measurements alone.
 	PseudoShare float64 `json:"pseudo_share" yaml:"pseudo_share"`
+	// PseudoForAll stands in for every withheld meter, and not only for critical ones.
+	PseudoForAll bool `json:"pseudo_for_all" yaml:"pseudo_for_all"`
 	// BusLoadSigma is the standard deviation of one bus's load over its part of the forecast.
 	BusLoadSigma float64 `json:"bus_load_sigma" yaml:"bus_load_sigma"`
 
 	// EdgeSigmas is how many standard deviations above and below the forecast commands are screened.
-	EdgeSigmas      float64 `json:"edge_sigmas" yaml:"edge_sigmas"`
+	EdgeSigmas float64 `json:"edge_sigmas" yaml:"edge_sigmas"`
+	// AuthorityWeight adds c_authority to the command objective.
 	AuthorityWeight float64 `json:"authority_weight" yaml:"authority_weight"`
-	SwitchWeight    float64 `json:"switch_weight" yaml:"switch_weight"`
 	// GuardOutsideAfter is the epoch of a hold from which outside writes are guarded.
 	GuardOutsideAfter int `json:"guard_outside_after" yaml:"guard_outside_after"`
 }
@@ -116,6 +123,10 @@ type Ladder struct {
 	// below RestoreUpTo for DwellEpochs in a row.
 	RestoreUpTo float64 `json:"restore_up_to" yaml:"restore_up_to"`
 	DwellEpochs int     `json:"dwell_epochs" yaml:"dwell_epochs"`
+	// A unit that is suspect again within ProbationEpochs of being loosened has
+	// relapsed, and RelapseDwellEpochs takes the place of its dwell.
+	ProbationEpochs    int `json:"probation_epochs" yaml:"probation_epochs"`
+	RelapseDwellEpochs int `json:"relapse_dwell_epochs" yaml:"relapse_dwell_epochs"`
 }
 
 // EstimatorParams set the meters' noise and the estimator's gates.
@@ -227,17 +238,18 @@ type CalibrationParams struct {
 // DefaultParams returns the values of a live gateway.
 func DefaultParams() Params {
 	return Params{
-		Policy: Paper, BankSize: 500, RatingScale: 1, LoadScale: 1,
+		Policy: Robust, BankSize: 500, RatingScale: 1, LoadScale: 1,
 		StaticTerm: true, DynamicTerm: true,
 		InitialBelief: 0.002, FreshCompromise: 0.002, FreezeWithoutEvidence: true,
 		Delays: Delays{FullS: 0.10, GuardedS: 0.20, SafeLocalS: 0.02, JitterS: 0.03},
 		Belief: BeliefParams{Spread: 0.1, Recovery: 0.2, Detection: 0.9, FalseAlarm: 0.05},
 		Binary: BinaryParams{IsolateFrom: 0.50, ReleaseAt: 0.15},
 		Robust: RobustParams{
-			Meters:        Ladder{RestrictFrom: 0.12, RestoreUpTo: 0.05, DwellEpochs: 2},
-			Generators:    Ladder{RestrictFrom: 0.12, RestoreUpTo: 0.05, DwellEpochs: 2},
-			MaxTraceRatio: 4, MaxTrials: 200, PseudoShare: 0.15, BusLoadSigma: 0.1,
-			EdgeSigmas: 4, AuthorityWeight: 0.01, SwitchWeight: 0.01, GuardOutsideAfter: 3,
+			Meters:     Ladder{RestrictFrom: 0.12, RestoreUpTo: 0.10, DwellEpochs: 1, ProbationEpochs: 3, RelapseDwellEpochs: 3},
+			Generators: Ladder{RestrictFrom: 0.45, RestoreUpTo: 0.15, DwellEpochs: 2, ProbationEpochs: 3, RelapseDwellEpochs: 3},
+			AttackFrom: 0.9, LoneRestrictFrom: 0.30,
+			MaxTraceRatio: 4, MaxTrials: 200, PseudoShare: 0.15, PseudoForAll: true, BusLoadSigma: 0.1,
+			EdgeSigmas: 4, AuthorityWeight: 0.02, GuardOutsideAfter: 3,
 		},
 		Estimator: EstimatorParams{
 			NoiseShare: 0.02, NoiseFloorPU: 0.001,

@@ -27,9 +27,23 @@ func TestMain(m *testing.M) {
 
 // checkOnWorlds checks a property from random states on two grids, some way into a run.
 func checkOnWorlds(t *testing.T, property func(*rapid.T, *world)) {
+	checkPolicy(t, Paper, property)
+}
+
+func checkEveryPolicy(t *testing.T, property func(*rapid.T, *world)) {
+	for _, p := range everyPolicy {
+		t.Run(string(p), func(t *testing.T) { checkPolicy(t, p, property) })
+	}
+}
+
+var everyPolicy = []Policy{Robust, Paper, Binary, None}
+
+func checkPolicy(t *testing.T, policy Policy, property func(*rapid.T, *world)) {
 	var engines []*Engine
 	for _, g := range []*grid.Grid{grid.IEEE30(), gridtest.Awkward(3, 20, 5)} {
-		engines = append(engines, newTestEngine(t, g, func(p *Params) { p.BankSize, p.HeadroomMW, p.Command.MaxPeakHz = 16, 4, 0.08 }))
+		engines = append(engines, newTestEngine(t, g, func(p *Params) {
+			p.Policy, p.BankSize, p.HeadroomMW, p.Command.MaxPeakHz = policy, 16, 4, 0.08
+		}))
 	}
 	rapid.Check(t, func(t *rapid.T) {
 		w := newWorld(engines[rapid.IntRange(0, 1).Draw(t, "grid")], rapid.Uint64().Draw(t, "seed"), 0)
@@ -169,7 +183,7 @@ func TestRankedGeneratorModesPassTheScreen(t *testing.T) {
 }
 
 func TestMeterWithoutInfluenceChangesNothing(t *testing.T) {
-	checkOnWorlds(t, func(t *rapid.T, w *world) {
+	checkEveryPolicy(t, func(t *rapid.T, w *world) {
 		ev, meter := w.commandEvidence(), rapid.IntRange(0, len(w.state.Meters)-1).Draw(t, "meter")
 		w.state.Meters[meter] = meterMode(rapid.IntRange(2, 3).Draw(t, "mode"))
 		other := w.state.Clone()
@@ -182,7 +196,7 @@ func TestMeterWithoutInfluenceChangesNothing(t *testing.T) {
 }
 
 func TestEpochIsDecidedAgainFromItsRecord(t *testing.T) {
-	checkOnWorlds(t, func(t *rapid.T, w *world) {
+	checkEveryPolicy(t, func(t *rapid.T, w *world) {
 		if rapid.Bool().Draw(t, "overridden") {
 			w.overrides = Overrides{[]MeterOverride{{3, 2, false}}, []GeneratorOverride{{1, 2, true}}}
 			w.step()
@@ -207,7 +221,7 @@ func TestEpochIsDecidedAgainFromItsRecord(t *testing.T) {
 }
 
 func TestBalanceStaysWithinTheRules(t *testing.T) {
-	checkOnWorlds(t, func(t *rapid.T, w *world) {
+	checkEveryPolicy(t, func(t *rapid.T, w *world) {
 		ev := w.commandEvidence()
 		ev.ForecastMW *= rapid.Float64Range(0, 1.5).Draw(t, "forecast")
 		ev.Unavailable = []int{rapid.IntRange(-1, 6).Draw(t, "unavailable")}
@@ -236,7 +250,7 @@ func TestBalanceStaysWithinTheRules(t *testing.T) {
 func TestAnyEvidenceGivesARecordThatCanBeLogged(t *testing.T) {
 	number := rapid.OneOf(rapid.Float64(), rapid.SampledFrom([]float64{math.NaN(), math.Inf(1), math.MaxFloat64, -1e12, 0}))
 	indices := rapid.SliceOfN(rapid.IntRange(-2, 60), 0, 4)
-	checkOnWorlds(t, func(t *rapid.T, w *world) {
+	checkEveryPolicy(t, func(t *rapid.T, w *world) {
 		spoil := func(values []float64) []float64 {
 			values = slices.Clone(values)
 			for _, i := range indices.Draw(t, "spoilt") {
@@ -256,6 +270,7 @@ func TestAnyEvidenceGivesARecordThatCanBeLogged(t *testing.T) {
 		ev.ReadingsMW, ev.OutputMW, ev.AnchorMW = spoil(ev.ReadingsMW), spoil(ev.OutputMW), spoil(ev.AnchorMW)
 		ev.ForecastMW = rapid.OneOf(rapid.Just(ev.ForecastMW), number).Draw(t, "forecast")
 		ev.Delays, ev.Overrides = []DelayNodes{{FullS: [3]float64{number.Draw(t, "delay")}}}, overrides
+		ev.Late = []LateGenerator{{rapid.IntRange(-1, 7).Draw(t, "late"), number.Draw(t, "p99"), number.Draw(t, "deadline")}}
 		r.Command = w.SelectCommands(&w.state, ev)
 		setpointsMW, shedMW := w.Balance(r.Command, ev, number.Draw(t, "demand"))
 		c := w.ScreenOverrides(w.state, ev, Overrides{})

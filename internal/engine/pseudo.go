@@ -73,65 +73,89 @@ func withheld(modes []meterMode, overridden []OwnMode[meterMode]) []int {
 	return meters
 }
 
-// cover is an estimator's setting, with the pseudo-measurements that give it full rank.
+// cover is an estimator's setting, with its pseudo-measurements.
 type cover struct {
 	quality estimator.Quality
-	// pseudo lists the meters stood in for, and sigmaMW has their noise in place of the meters'.
-	pseudo  []int
-	sigmaMW []float64
 	outlook *outlook
+	// withheld lists the meters that may be stood in for. Of those, critical are
+	// needed for full rank, and assisting only sharpen the estimate.
+	withheld, critical, assisting []int
 }
 
 // measuredRank is the rank of the real readings alone.
-func (c cover) measuredRank() int { return c.quality.Rank - len(c.pseudo) }
+func (c cover) measuredRank() int { return c.quality.Rank - len(c.critical) }
 
-func (e *Engine) maxPseudo() int {
+func (c cover) pseudo() []int { return slices.Concat(c.critical, c.assisting) }
+
+func (e *Engine) maxCritical() int {
 	return int(math.Ceil(e.params.Robust.PseudoShare * float64(e.grid.States)))
 }
 
+// pseudoSigmaMW includes the meter's own noise, so that losing a meter never looks like a gain.
+func (g gates) pseudoSigmaMW(meter int, o *outlook) float64 {
+	share := g.loadShares[meter]
+	loadErrorMW := math.Hypot(share.together*o.demandSigmaMW, share.apart*g.params.Robust.BusLoadSigma*o.demandMW)
+	return math.Hypot(loadErrorMW, g.sigmaMW[meter])
+}
+
 // cover configures the estimator to these weights and, if they lack full rank
-// and some of the candidates can complete it, to the fewest that do. Each is then
-// critical and leaves no residual, so a wrong forecast can neither fail the
-// bad-data test, nor pass for redundancy, nor move what the real meters see.
-func (g gates) cover(weights []float64, candidates []int, o *outlook) cover {
-	c := cover{quality: g.configure(weights), sigmaMW: g.sigmaMW, outlook: o}
+// and some withheld meters can complete it, to the fewest pseudo-measurements
+// that do. Each is then critical and leaves no residual, so a wrong forecast can
+// neither fail the bad-data test nor pass for redundancy.
+func (g gates) cover(weights []float64, withheld []int, o *outlook) cover {
+	c := cover{quality: g.configure(weights), outlook: o, withheld: withheld}
 	missing := g.grid.States - c.quality.Rank
-	if missing == 0 || o == nil || missing > g.maxPseudo() {
+	if missing == 0 || o == nil || missing > g.maxCritical() {
 		return c
 	}
-	pseudoSigmaMW := make([]float64, len(weights))
-	for _, meter := range candidates {
-		share := g.loadShares[meter]
-		loadErrorMW := math.Hypot(share.together*o.demandSigmaMW, share.apart*g.params.Robust.BusLoadSigma*o.demandMW)
-		// With the meter's own noise added, losing a meter never looks like a gain.
-		pseudoSigmaMW[meter] = math.Hypot(loadErrorMW, g.sigmaMW[meter])
+	vagueness := make([]float64, len(weights))
+	for _, meter := range withheld {
+		vagueness[meter] = g.pseudoSigmaMW(meter, o) / g.loadShares[meter].stiffness
 	}
-	vagueness := func(meter int) float64 { return pseudoSigmaMW[meter] / g.loadShares[meter].stiffness }
-	candidates = slices.SortedStableFunc(slices.Values(candidates), func(a, b int) int { return cmp.Compare(vagueness(a), vagueness(b)) })
-	pseudo := g.estimator.Complete(weights, candidates)
-	if len(pseudo) != missing {
+	sharpestFirst := slices.SortedStableFunc(slices.Values(withheld), func(a, b int) int { return cmp.Compare(vagueness[a], vagueness[b]) })
+	critical := g.estimator.Complete(weights, sharpestFirst)
+	if len(critical) != missing {
 		return c
 	}
-	slices.Sort(pseudo)
 	completed, sigmaMW := slices.Clone(weights), slices.Clone(g.sigmaMW)
-	for _, meter := range pseudo {
-		completed[meter], sigmaMW[meter] = 1, pseudoSigmaMW[meter]
+	for _, meter := range critical {
+		completed[meter], sigmaMW[meter] = 1, g.pseudoSigmaMW(meter, o)
 	}
-	if q := g.estimator.Configure(completed, sigmaMW); q.Observable {
-		return cover{q, pseudo, sigmaMW, o}
+	if c.quality = g.estimator.Configure(completed, sigmaMW); c.quality.Observable {
+		c.critical = critical
+	} else {
+		c.quality = g.configure(weights)
 	}
-	c.quality = g.configure(weights)
 	return c
 }
 
-// pseudoMeasurements predicts the readings that c stands in for.
-func (e *Engine) pseudoMeasurements(c cover) (used []PseudoMeasurement) {
-	if c.pseudo == nil {
+// assist stands in for the other withheld meters too, which wins back some of
+// the accuracy lost with them. Their errors all come from one forecast and are
+// not independent, so they never help c past a gate, nor enter the bad-data test.
+func (g gates) assist(c cover) cover {
+	if c.outlook == nil || !g.params.Robust.PseudoForAll || len(c.withheld) == len(c.critical) || g.failed(c.quality) != "" {
+		return c
+	}
+	rest := slices.DeleteFunc(slices.Clone(c.withheld), func(meter int) bool { return slices.Contains(c.critical, meter) })
+	sigmaMW := make([]float64, len(g.sigmaMW))
+	for _, meter := range rest {
+		sigmaMW[meter] = g.pseudoSigmaMW(meter, c.outlook)
+	}
+	if trace, ok := g.estimator.Assist(rest, sigmaMW); ok {
+		c.quality.Trace, c.assisting = trace, rest
+	}
+	return c
+}
+
+// pseudoMeasurements predicts the readings that c stands in for, the critical ones first.
+func (g gates) pseudoMeasurements(c cover) (used []PseudoMeasurement) {
+	meters := c.pseudo()
+	if len(meters) == 0 {
 		return nil
 	}
-	readingsMW := e.grid.ReadingsMW(e.grid.AnglesRad(c.outlook.outputMW, e.grid.LoadPatternMW(c.outlook.demandMW)))
-	for _, meter := range c.pseudo {
-		used = append(used, PseudoMeasurement{meter, e.meterIDs[meter], readingsMW[meter], c.sigmaMW[meter]})
+	readingsMW := g.grid.ReadingsMW(g.grid.AnglesRad(c.outlook.outputMW, g.grid.LoadPatternMW(c.outlook.demandMW)))
+	for i, meter := range meters {
+		used = append(used, PseudoMeasurement{meter, g.meterIDs[meter], readingsMW[meter], g.pseudoSigmaMW(meter, c.outlook), i < len(c.critical)})
 	}
 	return used
 }

@@ -43,7 +43,7 @@ func (a allocation) betterThan(b allocation) bool {
 // restrictSuspects chooses whatever the outcome so far: in a hold, the predictor has the base load pattern.
 func (c *commandSearch) restrictSuspects(choice *selection[generatorMode], s *State, late []LateGenerator) {
 	d, r := c.record, restriction{commandSearch: c, loosest: choice.effective()}
-	s.GeneratorCalm = choice.climb(c.params.Robust.Generators, s.GeneratorCalm, c.belief, s.Frozen || d.Outcome == Hold)
+	s.GeneratorDwells = choice.climb(c.params.Robust.Generators, s.GeneratorDwells, c.belief, s.Frozen || d.Outcome == Hold)
 	choice.isolateFrom(c.params.Command.Search.IsolateFrom, c.belief)
 	for i := range r.loosest {
 		if choice.pinOf(i) != nil {
@@ -84,15 +84,24 @@ func (r *restriction) suspect(generator int) bool {
 	return r.belief[generator] >= r.params.Robust.Generators.RestrictFrom
 }
 
-// search sweeps from the modes that are due. If the screen stands in the way, it
-// sweeps from the loosest too, where the most suspect has first call on what
-// authority can be spared, and keeps the better.
+// search sweeps from the modes that are due or, failing those, from the modes in
+// force. If the screen stands in the way, it sweeps from the loosest too, where
+// the most suspect has first call on the authority that can be spared, and keeps
+// the better.
 func (r *restriction) search() allocation {
 	var found []allocation
-	if start, broken := r.consider(r.due); broken == nil {
-		found = append(found, r.sweep(start))
+	start := slices.Clone(r.due)
+	a, broken := r.consider(start)
+	if broken != nil {
+		for _, i := range r.movable {
+			start[i] = min(start[i], r.previous[i])
+		}
+		a, broken = r.consider(start)
 	}
-	if (found == nil || len(found[0].stopped) > 0 || found[0].hard) && !slices.Equal(r.due, r.loosest) {
+	if broken == nil {
+		found = append(found, r.sweep(a))
+	}
+	if found == nil || (!slices.Equal(start, r.loosest) && (len(found[0].stopped) > 0 || found[0].hard)) {
 		found = append(found, r.sweep(r.score(r.loosest, r.screen.loads[0].loosest)))
 		if len(found) == 2 && found[1].betterThan(found[0]) {
 			slices.Reverse(found)
@@ -132,9 +141,19 @@ func (r *restriction) sweep(best allocation) allocation {
 				best = a
 			}
 		}
+		if refused, ok := stopped[i]; ok && !r.wants(i, refused.mode, best.modes) {
+			delete(stopped, i)
+		}
 	}
 	best.stopped = stopped
 	return best
+}
+
+// wants reports whether a generator would have taken a stricter mode than it has, had the screen allowed.
+func (r *restriction) wants(generator int, mode generatorMode, modes []generatorMode) bool {
+	stricter := slices.Clone(modes)
+	stricter[generator] = mode
+	return modes[generator] < r.due[generator] || r.score(stricter, r.reference).betterThan(r.score(modes, r.reference))
 }
 
 func (r *restriction) consider(modes []generatorMode) (allocation, *Condition) {
@@ -157,9 +176,7 @@ func (r *restriction) score(modes []generatorMode, out prediction) allocation {
 		t.Authority += 1 - r.stepShare[mode]
 	}
 	t.Authority /= float64(len(modes))
-	command, robust := &r.params.Command, &r.params.Robust
-	t.Objective = command.CyberWeight*t.Cyber + command.ResponseWeight*(t.Static+t.Dynamic) +
-		robust.AuthorityWeight*t.Authority + robust.SwitchWeight*t.Switch
+	t.Objective += r.params.Robust.AuthorityWeight * t.Authority
 	return allocation{modes: modes, terms: t, hard: out.hard()}
 }
 

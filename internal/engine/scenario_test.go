@@ -128,6 +128,17 @@ func (s *scenario) step(words []string) (output []string) {
 			output = append(output, "not "+m.Unit+" "+m.Mode+": "+string(x.Code))
 		}
 	}
+	for _, p := range command.Estimate.Pseudo {
+		if p.Critical {
+			output = append(output, "pseudo "+p.Unit)
+		}
+	}
+	for _, u := range slices.Concat(telemetry.Unrestricted, command.Unrestricted) {
+		output = append(output, "not "+u.Unit+" "+u.Wanted+": "+string(u.Code))
+	}
+	if command.OutsideGuarded {
+		output = append(output, "outside guarded")
+	}
 	for _, c := range slices.Concat(telemetry.Violations, command.Violations) {
 		output = append(output, "breaks "+string(c.Code))
 	}
@@ -194,7 +205,7 @@ func TestNothingIsRestoredWithoutEvidence(t *testing.T) {
 }
 
 func TestOverrideLeavesNoTrace(t *testing.T) {
-	for _, policy := range []Policy{Paper, Binary, None} {
+	for _, policy := range everyPolicy {
 		runScenario(t, policy, `
 			pin flow-6-8 isolated
 			pin gen-2 safe-local

@@ -27,10 +27,20 @@ type State struct {
 	LastValidRad []float64 `json:"last_valid_rad,omitzero"`
 	// Failures counts the failed estimates since then.
 	Failures int `json:"failures,omitzero"`
-	// MeterCalm and GeneratorCalm count, for each unit that the robust policy has
-	// restricted, the epochs of its dwell so far. Each is nil while all would be 0.
-	MeterCalm     []int `json:"meter_calm,omitzero"`
-	GeneratorCalm []int `json:"generator_calm,omitzero"`
+	// MeterDwells and GeneratorDwells are the robust policy's memory of each
+	// unit's way back to full. Each is nil while all its entries would be zero.
+	MeterDwells     []Dwell `json:"meter_dwells,omitzero"`
+	GeneratorDwells []Dwell `json:"generator_dwells,omitzero"`
+}
+
+// Dwell is one unit's place on its Ladder.
+type Dwell struct {
+	// Calm counts the epochs served towards the next loosening.
+	Calm int `json:"calm,omitzero"`
+	// Probation counts the epochs left in which suspicion would be a relapse.
+	Probation int `json:"probation,omitzero"`
+	// Relapsed lasts until the unit is in full and its probation is over.
+	Relapsed bool `json:"relapsed,omitzero"`
 }
 
 // Mode is the mode of either kind of unit. Both have four ordinals, from full to isolated.
@@ -65,7 +75,7 @@ func (s State) Clone() State {
 	s.Belief, s.LastValidRad = slices.Clone(s.Belief), slices.Clone(s.LastValidRad)
 	s.Meters, s.OwnMeters = slices.Clone(s.Meters), slices.Clone(s.OwnMeters)
 	s.Generators, s.OwnGenerators = slices.Clone(s.Generators), slices.Clone(s.OwnGenerators)
-	s.MeterCalm, s.GeneratorCalm = slices.Clone(s.MeterCalm), slices.Clone(s.GeneratorCalm)
+	s.MeterDwells, s.GeneratorDwells = slices.Clone(s.MeterDwells), slices.Clone(s.GeneratorDwells)
 	return s
 }
 
@@ -95,16 +105,16 @@ func (e *Engine) CheckState(s State) error {
 		return errors.New("the state's estimate has an angle out of range")
 	case s.Failures < 0:
 		return errors.New("the state has a negative count of failures")
-	case !soundCounts(s.MeterCalm, meters) || !soundCounts(s.GeneratorCalm, generators):
-		return errors.New("the state's counts of calm epochs are negative, or not one for each unit")
+	case !soundDwells(s.MeterDwells, meters) || !soundDwells(s.GeneratorDwells, generators):
+		return errors.New("the state's dwells have a negative count, or are not one for each unit")
 	case !knownModes(s.Meters, s.OwnMeters) || !knownModes(s.Generators, s.OwnGenerators):
 		return errors.New("the state names an unknown mode or unit")
 	}
 	return nil
 }
 
-func soundCounts(counts []int, units int) bool {
-	return counts == nil || (len(counts) == units && slices.Min(counts) >= 0)
+func soundDwells(dwells []Dwell, units int) bool {
+	return dwells == nil || (len(dwells) == units && !slices.ContainsFunc(dwells, func(d Dwell) bool { return d.Calm < 0 || d.Probation < 0 }))
 }
 
 func knownModes[M Mode](modes []M, own []OwnMode[M]) bool {

@@ -18,7 +18,7 @@ func (e *Engine) SelectTelemetry(s *State, ev TelemetryEvidence) TelemetryDecisi
 		belief: s.Belief, stale: members(ev.Unavailable, len(s.Meters)), previous: choice.effective(),
 	}
 	if e.params.Policy == Robust {
-		s.MeterCalm = choice.climb(e.params.Robust.Meters, s.MeterCalm, s.Belief, s.Frozen)
+		s.MeterDwells = choice.climb(e.params.Robust.Meters, s.MeterDwells, s.Belief, s.Frozen)
 		search.withholdSuspects(choice, e.newOutlook(ev.AnchorMW, 0))
 	} else {
 		search.choose(choice, s.Frozen)

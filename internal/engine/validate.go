@@ -85,11 +85,15 @@ func (l Ladder) parameters(prefix string) []parameter {
 		{prefix + "restrict_from", l.RestrictFrom, share},
 		{prefix + "restore_up_to", l.RestoreUpTo, share},
 		{prefix + "dwell_epochs", float64(l.DwellEpochs), valueRange{1, 1e6}},
+		{prefix + "probation_epochs", float64(l.ProbationEpochs), valueRange{0, 1e6}},
+		{prefix + "relapse_dwell_epochs", float64(l.RelapseDwellEpochs), valueRange{1, 1e6}},
 	}
 }
 
 func (r RobustParams) parameters() []parameter {
 	return slices.Concat(r.Meters.parameters("robust.meters."), r.Generators.parameters("robust.generators."), []parameter{
+		{"robust.attack_from", r.AttackFrom, share},
+		{"robust.lone_restrict_from", r.LoneRestrictFrom, share},
 		{"robust.max_trace_ratio", r.MaxTraceRatio, valueRange{1.001, 1e9}},
 		{"robust.max_trials", float64(r.MaxTrials), valueRange{1, 100_000}},
 		{"robust.pseudo_share", r.PseudoShare, share},
@@ -97,7 +101,6 @@ func (r RobustParams) parameters() []parameter {
 		// With the largest load_sigma, the low edge is still a positive load.
 		{"robust.edge_sigmas", r.EdgeSigmas, valueRange{0, 9}},
 		{"robust.authority_weight", r.AuthorityWeight, nonNegative},
-		{"robust.switch_weight", r.SwitchWeight, nonNegative},
 		{"robust.guard_outside_after", float64(r.GuardOutsideAfter), valueRange{1, 1e9}},
 	})
 }

@@ -117,6 +117,7 @@ func eachVector(t *testing.T, kind string, check func(*testing.T, *Engine, vecto
 	for i, v := range vectors {
 		t.Run(fmt.Sprint(i), func(t *testing.T) {
 			p := DefaultParams()
+			p.Policy = Paper
 			p.FreshCompromise, p.FreezeWithoutEvidence = 0, false
 			p.RatingScale, p.HeadroomMW, p.DynamicTerm = cmp.Or(v.RatingScale, 1), v.HeadroomMW, v.Dynamic
 			c := newConstants(grid.IEEE30(), p)

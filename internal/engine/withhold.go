@@ -22,9 +22,18 @@ type withholding struct {
 	stopped map[int]Condition
 }
 
+// withholdFrom is the belief at which a meter loses its influence. A weak
+// suspicion is enough only while there is strong evidence of an attack.
+func (r RobustParams) withholdFrom(belief []float64) float64 {
+	if slices.Max(belief) >= r.AttackFrom {
+		return r.Meters.RestrictFrom
+	}
+	return max(r.Meters.RestrictFrom, r.LoneRestrictFrom)
+}
+
 // withholdSuspects leaves t at the modes chosen.
 func (t *telemetrySearch) withholdSuspects(choice *selection[meterMode], o *outlook) {
-	d, from := t.record, t.params.Robust.Meters.RestrictFrom
+	d, from := t.record, t.params.Robust.withholdFrom(t.belief)
 	var suspects []int
 	for meter, p := range t.belief {
 		switch {
@@ -53,12 +62,12 @@ func (t *telemetrySearch) withholdSuspects(choice *selection[meterMode], o *outl
 	}
 
 	t.setAll(choice.effective())
-	c := t.cover(t.weights, withheld(t.modes, choice.hidden()), o)
+	c := t.assist(t.cover(t.weights, withheld(t.modes, choice.hidden()), o))
 	t.quality = c.quality
 	if t.failed(c.quality) == "" && (suspects != nil || !slices.Equal(t.modes, t.previous)) {
 		// No attack reaches a pseudo-measurement.
 		carried := slices.Clone(t.belief)
-		for _, meter := range c.pseudo {
+		for _, meter := range c.pseudo() {
 			carried[meter] = 0
 		}
 		t.exposure.LoadAt(carried, t.sigmaMW)
@@ -117,8 +126,8 @@ func (w *withholding) try(meters []int, mode meterMode) bool {
 	w.choice.own = was
 	if len(meters) == 1 {
 		broken := w.explain(c.quality, weights)
-		if w.grid.States-c.quality.Rank > w.maxPseudo() {
-			broken.Cause += fmt.Sprintf(", and the limit on pseudo-measurements is %d", w.maxPseudo())
+		if w.grid.States-c.quality.Rank > w.maxCritical() {
+			broken.Cause += fmt.Sprintf(", and the limit on critical pseudo-measurements is %d", w.maxCritical())
 		}
 		if _, known := w.stopped[meters[0]]; !known || !mode.Influential() {
 			w.stopped[meters[0]] = broken

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -10,9 +11,11 @@ import (
 	"github.com/sazt/sazt/internal/grid/gridtest"
 )
 
+// newTestEngine has the paper policy unless adjust sets another.
 func newTestEngine(tb testing.TB, g *grid.Grid, adjust func(*Params)) *Engine {
 	tb.Helper()
 	p := DefaultParams()
+	p.Policy = Paper
 	if adjust != nil {
 		adjust(&p)
 	}
@@ -104,6 +107,11 @@ func (w *world) step() epoch {
 	return r
 }
 
+// suspectEverything leaves every belief above 0.95 even after an all-clear report.
+func (w *world) suspectEverything() {
+	w.state.Belief = slices.Repeat([]float64{0.999}, len(w.state.Belief))
+}
+
 func (w *world) advance() {
 	for meter, chance := range w.PredictBelief(w.compromised, w.state.Meters) {
 		w.compromised[meter] = 0
@@ -135,13 +143,20 @@ func BenchmarkTelemetryEpoch(b *testing.B) {
 	})
 }
 
-func BenchmarkDynamicEpoch(b *testing.B) {
-	benchmarkEpisodes(b, newTestEngine(b, grid.IEEE30(), campaignParams), func(w *world) { w.step() })
-}
-
-func BenchmarkEpochOn300Buses(b *testing.B) {
-	e := newTestEngine(b, gridtest.Awkward(1, 300, 69), func(p *Params) { p.InitialBelief, p.HeadroomMW = 5./55, 10 })
-	benchmarkEpisodes(b, e, func(w *world) { w.step() })
+func BenchmarkEpoch(b *testing.B) {
+	for _, g := range []*grid.Grid{grid.IEEE30(), gridtest.Awkward(1, 300, 69)} {
+		for _, policy := range []Policy{Paper, Robust} {
+			e := newTestEngine(b, g, func(p *Params) { p.Policy, p.InitialBelief, p.HeadroomMW = policy, 5./55, 5 })
+			b.Run(g.Name+"/"+string(policy)+"/attack", func(b *testing.B) { benchmarkEpisodes(b, e, func(w *world) { w.step() }) })
+			b.Run(g.Name+"/"+string(policy)+"/all-suspect", func(b *testing.B) {
+				for b.Loop() {
+					w := newWorld(e, 1, 0)
+					w.suspectEverything()
+					w.step()
+				}
+			})
+		}
+	}
 }
 
 func BenchmarkNew(b *testing.B) {

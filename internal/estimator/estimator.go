@@ -2,6 +2,7 @@ package estimator
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -77,6 +78,29 @@ func (e *Estimator) Configure(weights, sigmaMW []float64) Quality {
 	q.DOF = admitted - q.Rank
 	e.quality = q
 	return q
+}
+
+// Assist adds withheld meters to the estimate at this noise, until the next
+// Configure, and returns the new trace. The bad-data test, rank and degrees of
+// freedom stay as they were. e must be Observable, and Try may not follow.
+// If rounding defeats the sum, it changes nothing and reports false.
+func (e *Estimator) Assist(meters []int, sigmaMW []float64) (trace float64, ok bool) {
+	if !e.partial {
+		e.gain, e.testGain, e.partial = e.testGain, e.gain, true
+	}
+	precision := slices.Clone(e.precision)
+	for _, i := range meters {
+		precision[i] = 1 / (sigmaMW[i] * sigmaMW[i])
+	}
+	if !e.gain.factor(e.model.rows, precision) {
+		e.gain.factor(e.model.rows, e.precision)
+		return e.quality.Trace, false
+	}
+	for _, i := range meters {
+		e.weights[i], e.sigmaMW[i], e.precision[i] = 1, sigmaMW[i], precision[i]
+	}
+	e.quality.Trace = e.gain.inverseTrace()
+	return e.quality.Trace, true
 }
 
 func (e *Estimator) testFactor() *cholesky {
