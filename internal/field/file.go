@@ -14,6 +14,8 @@ const FileVersion = 1
 type Addresses struct {
 	MQTT   string            `json:"mqtt"`
 	Modbus map[string]string `json:"modbus"` // by device name
+	// PlantIO is the process-I/O server, through which real devices meet the physics.
+	PlantIO string `json:"plant_io"`
 }
 
 // File is field.json: what a gateway needs to reach a plant.

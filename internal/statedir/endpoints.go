@@ -28,6 +28,8 @@ type Endpoints struct {
 type FieldAddresses struct {
 	MQTT   string            `json:"mqtt"`
 	Modbus map[string]string `json:"modbus"` // by device name
+	// PlantIO is the process-I/O server, through which real devices meet the physics.
+	PlantIO string `json:"plant_io"`
 }
 
 // ReadEndpoints finds the gateway that runs in dir.
