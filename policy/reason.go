@@ -19,8 +19,12 @@ const (
 	RulesChanged Reason = "rules-changed"
 	// NotRepresentable means that the device's number format has no value inside the envelope.
 	NotRepresentable Reason = "not-representable"
-	AuditFailed      Reason = "audit-failed"
-	Busy             Reason = "busy"
+	// RateLimited means that the device, or the client, has had its share of requests.
+	RateLimited Reason = "rate-limited"
+	// Unchanged means that the device holds the value already, and was spared the write.
+	Unchanged   Reason = "unchanged"
+	AuditFailed Reason = "audit-failed"
+	Busy        Reason = "busy"
 	// Unreachable means that the command was not sent.
 	Unreachable Reason = "device-unreachable"
 	// NoReply means that the command was sent once, and that its outcome is unknown.

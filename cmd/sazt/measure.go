@@ -24,6 +24,7 @@ func measureCommand() *cobra.Command {
 	s.flags.IntVar(&o.Samples, "samples", 0, "commands for each path and mode (default 1000, or fewer over a slow link)")
 	s.flags.Float64Var(&o.RatePerS, "rate", 0, "commands a second on each path (default 200, or what a slow link carries)")
 	s.flags.IntVar(&o.Clients, "clients", 0, "background clients, each reading ten times a second")
+	s.flags.BoolVar(&o.MoveReal, "move-real-setpoints", false, "also measure the real generators of --config, moving each a little within its envelope and putting it back")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if o.Config, err = s.load(); err != nil {
 			return err
@@ -34,6 +35,9 @@ func measureCommand() *cobra.Command {
 		o.Grid = grid.IEEE30()
 		if err := cmp.Or(o.Check(), out.open()); err != nil {
 			return usage(err)
+		}
+		if len(o.Config.Devices) > 0 && !o.MoveReal {
+			fmt.Fprintln(os.Stderr, "Real devices are read and never written; --move-real-setpoints measures real generators too.")
 		}
 		var bar *progress
 		o.Ready = func(b *hil.Bench) {

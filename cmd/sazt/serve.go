@@ -53,7 +53,7 @@ Ctrl-C stops it.
 }
 
 func printEmulation(w io.Writer, cfg *config.Config) {
-	if e := cfg.Emulate; e != (config.Emulate{}) {
+	if e := cfg.Emulate; e.RoundTrip()+e.DeviceScan > 0 {
 		fmt.Fprintf(w, "Emulated: a link delay of %s ± %s each way, and a device scan of %s.\n", e.LinkDelay, e.LinkJitter, e.DeviceScan)
 	}
 	if t := cfg.Resolved(); cfg.ScaledForLink() {

@@ -11,6 +11,7 @@ import (
 	"github.com/sazt/sazt/hil"
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/grid"
 	"github.com/sazt/sazt/internal/timing"
 	"github.com/sazt/sazt/simplant"
 )
@@ -118,7 +119,8 @@ func (s *settings) load() (config.Config, error) {
 	if s.autoPorts() {
 		cfg.Listen.UseFreePorts()
 	}
-	return cfg, usage(cfg.Validate())
+	_, err := checkConfig(&cfg, grid.IEEE30()) // The gateway prints the warnings.
+	return cfg, err
 }
 
 func (s *settings) check() error {

@@ -3,6 +3,7 @@ package config
 
 import (
 	"cmp"
+	_ "embed"
 	"net"
 	"path/filepath"
 	"strings"
@@ -16,6 +17,11 @@ import (
 
 // Version is the format of the configuration file.
 const Version = 1
+
+// Template is a commented file that changes nothing.
+//
+//go:embed template.yaml
+var Template string
 
 // Config is the content of a configuration file.
 type Config struct {
@@ -31,6 +37,9 @@ type Config struct {
 	Listen   Listen        `yaml:"listen"`
 	Audit    Audit         `yaml:"audit"`
 	Engine   engine.Params `yaml:"engine"`
+	// Devices are the real devices, by the names of their emulated twins.
+	Devices map[string]Device `yaml:"devices"`
+	Brokers Brokers           `yaml:"brokers"`
 
 	// source is the file, for errors with a line; nil if there is none.
 	source *strictyaml.Document
@@ -73,12 +82,14 @@ type Timing struct {
 	DeviceTimeout time.Duration `yaml:"device_timeout"`
 }
 
-// Emulate holds the delays that an emulated plant adds. All are zero by default.
+// Emulate holds the delays and faults that an emulated plant adds. There are none by default.
 type Emulate struct {
 	// LinkDelay and LinkJitter are one way, between gateway and field.
 	LinkDelay  time.Duration `yaml:"link_delay"`
 	LinkJitter time.Duration `yaml:"link_jitter"`
 	DeviceScan time.Duration `yaml:"device_scan"`
+	// Faults lists, for an emulated device, the faults that it is to show.
+	Faults map[string][]string `yaml:"faults"`
 }
 
 // RoundTrip is the longest that the emulated link can take, there and back.
@@ -182,8 +193,41 @@ func (c *Config) Load(file string) (err error) {
 	if c.source.Has("timing") {
 		c.Delays = timing.Locate(c.Delays, filepath.Dir(file))
 	}
+	c.locateFiles(filepath.Dir(file))
 	if !c.source.Has("version") || c.Version != Version {
 		return c.source.Errorf("version", "this sazt reads configuration format %d; start the file with `version: %[1]d`, or use the sazt that it was written for", Version)
 	}
 	return nil
+}
+
+// locateFiles makes the paths in a file relative to that file's folder.
+func (c *Config) locateFiles(dir string) {
+	locate := func(paths ...*string) {
+		for _, path := range paths {
+			if *path != "" && !filepath.IsAbs(*path) {
+				*path = filepath.Join(dir, *path)
+			}
+		}
+	}
+	locateTLS := func(t *ClientTLS) {
+		if t != nil {
+			locate(&t.CA, &t.Cert, &t.Key)
+		}
+	}
+	for _, b := range []*Broker{c.Brokers.Control, c.Brokers.Field} {
+		if b != nil {
+			locate(&b.PasswordFile)
+			locateTLS(b.TLS)
+		}
+	}
+	for _, d := range c.Devices {
+		if d.Modbus != nil {
+			locateTLS(d.Modbus.TLS)
+		}
+	}
+}
+
+// Errorf reports a mistake at a key, such as emulate.faults, with its line if it came from a file.
+func (c *Config) Errorf(key, format string, args ...any) error {
+	return c.source.Errorf(key, format, args...)
 }

@@ -20,7 +20,7 @@ const (
 
 // Validate returns the first mistake in c, with its line if it came from a file.
 func (c *Config) Validate() error {
-	return cmp.Or(c.validateTiming(), c.validateListen(), c.validateAudit(), c.validateEngine())
+	return cmp.Or(c.validateTiming(), c.validateListen(), c.validateAudit(), c.validateEngine(), c.validateBrokers())
 }
 
 // MaxEmulatedDelay bounds each emulated delay.
@@ -97,4 +97,16 @@ func (c *Config) validateEngine() error {
 		return c.source.Errorf("engine."+m[1], "%s", m[2])
 	}
 	return c.source.Errorf("engine", "%v", err)
+}
+
+func (c *Config) validateBrokers() error {
+	for i, b := range []*Broker{c.Brokers.Control, c.Brokers.Field} {
+		if b == nil {
+			continue
+		}
+		if _, err := b.Login(); err != nil {
+			return c.source.Errorf("brokers."+[]string{"control", "field"}[i], "%v", err)
+		}
+	}
+	return nil
 }

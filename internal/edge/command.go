@@ -99,8 +99,15 @@ func (e *Edge) command(r request) journal.Result {
 // authorize leaves ForwardedMW set only if the command is on record.
 func (e *Edge) authorize(c *journal.Command, out *output, d pep.Decision) {
 	mw, ok := out.writer.Nearest(d.MW, d.LowMW, d.HighMW)
-	if !ok {
+	switch {
+	case !ok:
 		c.Verdict, c.Reason = pep.Denied, policy.NotRepresentable
+		return
+	case out.spared(mw):
+		c.Reason, c.ConfirmedMW = policy.Unchanged, new(mw)
+		return
+	case out.resting(e.Clock.Now()):
+		c.Verdict, c.Reason = pep.Denied, policy.RateLimited
 		return
 	}
 	c.ForwardedMW = &mw
@@ -118,12 +125,17 @@ func (e *Edge) authorize(c *journal.Command, out *output, d pep.Decision) {
 
 func (e *Edge) forward(c *journal.Command, r request) {
 	mw := *c.ForwardedMW
+	objection := policy.RulesChanged
 	receipt := r.output.writer.Write(mw, func() bool {
 		// The rules may have tightened while the command waited for the connection.
 		if d, _ := e.decide(r, mw); d.Verdict != pep.Allowed {
 			return false
 		}
-		r.output.sending(write{seq: c.ForwardingSeq, requestedMW: r.mw, forwardedMW: mw})
+		if r.output.resting(e.Clock.Now()) {
+			objection = policy.RateLimited
+			return false
+		}
+		r.output.sending(write{at: e.Clock.Now(), seq: c.ForwardingSeq, requestedMW: r.mw, forwardedMW: mw})
 		return true
 	})
 	c.QueueMS, c.DeviceMS = clock.Milliseconds(receipt.Queue), clock.Milliseconds(receipt.Device)
@@ -134,7 +146,7 @@ func (e *Edge) forward(c *journal.Command, r request) {
 	case "":
 		c.ConfirmedMW = &mw
 	case policy.RulesChanged:
-		c.Verdict, c.Reason, c.ForwardedMW = pep.Denied, receipt.Failure, nil
+		c.Verdict, c.Reason, c.ForwardedMW = pep.Denied, objection, nil
 	case policy.Busy, policy.Unreachable:
 		c.Verdict, c.Reason, c.ForwardedMW = pep.Failed, receipt.Failure, nil
 	default:

@@ -9,9 +9,7 @@ import (
 
 	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/journal"
-	"github.com/sazt/sazt/internal/link"
 	"github.com/sazt/sazt/internal/mqttc"
-	"github.com/sazt/sazt/internal/point"
 	"github.com/sazt/sazt/internal/timing"
 )
 
@@ -109,87 +107,5 @@ func (e *Edge) listDevices() {
 		case field.Station:
 		}
 		e.devices = append(e.devices, d)
-	}
-}
-
-// emulatedPoints is the register map that package field describes.
-func (e *Edge) emulatedPoints(d *device) []link.Point {
-	var points []link.Point
-	for i := range d.Values() {
-		p := link.Point{Address: uint16(2 * i), Format: point.Plain}
-		if i < len(d.channels) {
-			p.Use, p.Index = link.Reading, d.channels[i]
-		}
-		points = append(points, p)
-	}
-	points = append(points, link.Point{Use: link.ScanNumber, Address: uint16(2 * d.Values()), Format: point.Format{Type: point.Uint32, Scale: 1}})
-	if d.Kind == field.Generator {
-		points = append(points, link.Point{Use: link.Output, Index: d.Generator, Holding: true, Format: point.Plain})
-	}
-	for bus := 0; d.Kind == field.System && bus < len(e.Grid.Buses); bus++ {
-		points = append(points, link.Point{Use: link.Output, Index: len(e.Grid.Generators) + bus, Holding: true, Address: uint16(2 * bus), Format: point.Plain})
-	}
-	return points
-}
-
-// connectField starts a link to every device. None has to be there yet.
-func (e *Edge) connectField() error {
-	e.listDevices()
-	subscriptions := []mqttc.Subscription{
-		{Filter: field.AlertsTopic, Handle: func(m mqttc.Message) { e.onAlerts(fieldClient(field.DetectorName), m) }},
-		{Filter: field.ReplyTopic(field.ControllerName), Handle: e.onPeerAck},
-	}
-	var generators []*link.MQTTGenerator
-	for id, d := range e.devices {
-		if d.Protocol == field.Modbus {
-			address, ok := e.Field.Modbus[d.Name]
-			if !ok {
-				return fmt.Errorf("the field file has no address for %s; give the plant and the gateway the same grid", d.Name)
-			}
-			e.startModbus(link.ModbusOptions{Address: address, Poll: e.timing.Poll, Devices: []link.ModbusDevice{
-				{ID: id, UnitID: d.UnitID, Timeout: e.timing.DeviceTimeout, Points: e.emulatedPoints(d)},
-			}})
-			continue
-		}
-		subscriptions = append(subscriptions, link.Readings(d.Device, id, d.channels, sink{e}))
-		if d.Kind == field.Generator {
-			g := link.NewMQTTGenerator(d.Name, id, d.Generator, e.timing.DeviceTimeout, sink{e})
-			generators, subscriptions = append(generators, g), append(subscriptions, g.Subscription())
-			e.outputs[d.Generator].writer = g
-		}
-	}
-	for _, g := range generators {
-		e.pollers = append(e.pollers, g)
-	}
-	e.fieldMQTT = mqttc.Start(mqttc.Options{
-		Address: e.Field.MQTT, User: field.GatewayName, Password: e.Field.Password, Subscriptions: subscriptions,
-		OnState: func(err error) {
-			e.brokerState("field", err)
-			for _, g := range generators {
-				g.PollNow()
-			}
-		},
-	})
-	e.closers = append(e.closers, e.fieldMQTT.Close)
-	for _, g := range generators {
-		g.Start(e.fieldMQTT, e.timing.Poll)
-		e.closers = append(e.closers, g.Close)
-	}
-	return nil
-}
-
-func (e *Edge) startModbus(o link.ModbusOptions) {
-	m := link.StartModbus(o, sink{e})
-	for index, writer := range m.Writers() {
-		e.outputs[index].writer = writer
-	}
-	e.pollers, e.closers = append(e.pollers, m), append(e.closers, m.Close)
-}
-
-func (e *Edge) brokerState(side string, err error) {
-	if err != nil {
-		e.Journal.Raise("broker:"+side, fmt.Sprintf("the %s MQTT broker is out of reach: %v", side, err))
-	} else {
-		e.Journal.Clear("broker:"+side, fmt.Sprintf("the %s MQTT broker is connected", side))
 	}
 }

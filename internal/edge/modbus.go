@@ -129,6 +129,7 @@ var exceptions = map[policy.Reason]mbserver.Exception{
 	policy.NotFinite:        mbserver.IllegalValue,
 	policy.OutsideEnvelope:  mbserver.IllegalValue,
 	policy.NotRepresentable: mbserver.IllegalValue,
+	policy.RateLimited:      mbserver.Busy,
 	policy.Busy:             mbserver.Busy,
 	policy.UnknownUnit:      mbserver.PathUnavailable,
 	policy.Isolated:         mbserver.PathUnavailable,

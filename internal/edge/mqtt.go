@@ -39,7 +39,8 @@ func mqttClient(user string) journal.Client {
 
 const mqttStartTimeout = 10 * time.Second
 
-func (e *Edge) openMQTT(ctx context.Context) error {
+// embedBroker starts the control side's broker, and returns the gateway's login.
+func (e *Edge) embedBroker() (mqttc.Options, error) {
 	self := mqttd.User{
 		Name: field.GatewayName, Password: rand.Text(),
 		Publish: []string{"sazt/#"}, Subscribe: []string{CommandTopic + "+", AlertsTopic},
@@ -61,23 +62,40 @@ func (e *Edge) openMQTT(ctx context.Context) error {
 		},
 	})
 	if err != nil {
+		return mqttc.Options{}, err
+	}
+	e.closers = append(e.closers, server.Close)
+	return mqttc.Options{Address: server.Address(), User: self.Name, Password: self.Password}, nil
+}
+
+func (e *Edge) openMQTT(ctx context.Context) error {
+	login, outside := e.embedBroker, e.Config.Brokers.Control
+	if outside != nil {
+		login = func() (mqttc.Options, error) { return outsideLogin(outside) }
+	}
+	o, err := login()
+	if err != nil {
 		return err
 	}
-	e.endpoints.MQTT, e.closers = server.Address(), append(e.closers, server.Close)
-
 	inbox := e.newCommandInbox()
-	client := mqttc.Start(mqttc.Options{
-		Address: server.Address(), User: self.Name, Password: self.Password,
-		OnState: func(err error) { e.brokerState("control", err) },
-		Subscriptions: []mqttc.Subscription{
-			{Filter: CommandTopic + "+", Handle: inbox.receive},
-			{Filter: AlertsTopic, Handle: func(m mqttc.Message) { e.onAlerts(mqttClient("ids"), m) }},
-		},
-	})
+	o.OnState = func(err error) { e.brokerState("control", err) }
+	o.Subscriptions = []mqttc.Subscription{
+		{Filter: CommandTopic + "+", Handle: inbox.receive},
+		{Filter: AlertsTopic, Handle: func(m mqttc.Message) { e.onAlerts(mqttClient("ids"), m) }},
+	}
+	client := mqttc.Start(o)
 	e.controlMQTT.Store(client)
-	e.closers = append(e.closers, client.Close)
+	e.endpoints.MQTT, e.closers = o.Address, append(e.closers, client.Close)
 	e.serve = append(e.serve, inbox.start, e.startPublishing)
-	ctx, cancel := context.WithTimeout(ctx, mqttStartTimeout)
+
+	patience := mqttStartTimeout
+	if outside != nil {
+		patience = e.timing.DeviceTimeout
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	return client.Wait(ctx)
+	if err := client.Wait(ctx); err != nil && outside == nil {
+		return err
+	}
+	return nil // An outside broker may start later. An alarm stands until it does.
 }

@@ -16,11 +16,16 @@ import (
 type output struct {
 	name string
 	// index is that of the generator, or of the bus if shed is set.
-	index       int
-	shed        bool
-	writer      link.Writer
-	device      *device // of a generator
-	dispatching atomic.Bool
+	index  int
+	shed   bool
+	writer link.Writer
+	device *device // of a generator
+	// real has each write's read-back put on record, even one that agrees.
+	real bool
+	// minInterval and skipUnchanged spare a device that keeps its setpoint in flash.
+	minInterval   time.Duration
+	skipUnchanged bool
+	dispatching   atomic.Bool
 	// unanchored refuses commands, from a change that nobody commanded until an
 	// epoch has anchored on it.
 	unanchored atomic.Bool
@@ -38,6 +43,7 @@ type write struct {
 	seq                      uint64
 	requestedMW, forwardedMW float64
 	beforeMW                 float64
+	at                       time.Duration
 	acknowledged             bool
 	// open lasts until a read-back has shown what became of the write.
 	open bool
@@ -66,6 +72,25 @@ func (o *output) setpoint() (mw float64, last write) {
 		return math.NaN(), o.last
 	}
 	return o.confirmedMW, o.last
+}
+
+// resting reports whether the device's last write is too recent for another.
+func (o *output) resting(now time.Duration) bool {
+	if o.minInterval == 0 {
+		return false
+	}
+	_, last := o.setpoint()
+	return last.seq != 0 && now-last.at < o.minInterval
+}
+
+// spared reports whether a write of mw can be left out. A write whose outcome
+// is still unknown may have changed what the device holds.
+func (o *output) spared(mw float64) bool {
+	if !o.skipUnchanged {
+		return false
+	}
+	held, last := o.setpoint()
+	return held == mw && !last.open
 }
 
 func (o *output) differsFrom(mw float64) bool {
@@ -105,7 +130,7 @@ func (s sink) Holds(index int, mw float64, readBack bool) {
 		return
 	}
 	o.last.open = false
-	if !wasKnown || mw == beforeMW && (!last.open || last.acknowledged) {
+	if !wasKnown || mw == beforeMW && (!last.open || last.acknowledged && !o.real) {
 		return
 	}
 	record := journal.Confirmation{Unit: o.name, ConfirmedMW: mw, Commanded: last.open}

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"crypto/tls"
 	"errors"
 	"io"
 	"log"
@@ -35,7 +36,17 @@ func refused(err error) bool {
 
 // Dial opens a bare Modbus client, which logs nothing and never reconnects.
 func Dial(address string, unitID uint8, timeout time.Duration) (*modbus.ModbusClient, error) {
-	client, err := modbus.NewClient(&modbus.ClientConfiguration{URL: "tcp://" + address, Timeout: timeout, Logger: log.New(io.Discard, "", 0)})
+	return DialTLS(address, nil, unitID, timeout)
+}
+
+// DialTLS is Dial with Modbus/TCP Security, if secure is not nil. That must then
+// have an authority and one certificate.
+func DialTLS(address string, secure *tls.Config, unitID uint8, timeout time.Duration) (*modbus.ModbusClient, error) {
+	o := &modbus.ClientConfiguration{URL: "tcp://" + address, Timeout: timeout, Logger: log.New(io.Discard, "", 0)}
+	if secure != nil {
+		o.URL, o.TLSRootCAs, o.TLSClientCert = "tcp+tls://"+address, secure.RootCAs, &secure.Certificates[0]
+	}
+	client, err := modbus.NewClient(o)
 	if err != nil {
 		return nil, err
 	}
@@ -46,7 +57,7 @@ func (c *connection) open() error {
 	if c.client != nil {
 		return nil
 	}
-	client, err := Dial(c.options.Address, 0, c.timeout)
+	client, err := DialTLS(c.options.Address, c.options.TLS, 0, c.timeout)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"sync"
@@ -14,6 +15,7 @@ import (
 // ModbusOptions describe an address, and every unit behind it.
 type ModbusOptions struct {
 	Address string
+	TLS     *tls.Config
 	Poll    time.Duration
 	// ConnectPause and RequestPause are for devices that ignore a request which
 	// comes too soon after connecting, or after the last one.

@@ -145,29 +145,27 @@ func (*MQTTGenerator) Nearest(mw, lowMW, highMW float64) (float64, bool) {
 
 // Write implements Writer.
 func (g *MQTTGenerator) Write(mw float64, permit func() bool) Receipt {
+	return g.turn.publish(2*g.timeout, permit, func() (time.Duration, error) { return g.exchange(new(float32(mw))) })
+}
+
+// publish makes one write over MQTT, in its turn.
+func (t *turn) publish(patience time.Duration, permit func() bool, send func() (time.Duration, error)) Receipt {
 	start := time.Now()
-	if !g.turn.takeForWrite(2 * g.timeout) {
+	if !t.takeForWrite(patience) {
 		return Receipt{Failure: policy.Busy, Queue: time.Since(start)}
 	}
-	defer g.turn.release()
+	defer t.release()
 	r := Receipt{Queue: time.Since(start)}
 	if !permit() {
 		r.Failure = policy.RulesChanged
 		return r
 	}
-	r.Device, r.Cause = g.exchange(new(float32(mw)))
-	r.Failure = publishFailure(r.Cause)
-	return r
-}
-
-func publishFailure(err error) policy.Reason {
-	switch {
-	case err == nil:
-		return ""
-	case errors.Is(err, mqttc.ErrOffline):
-		return policy.Unreachable
+	if r.Device, r.Cause = send(); errors.Is(r.Cause, mqttc.ErrOffline) {
+		r.Failure = policy.Unreachable
+	} else if r.Cause != nil {
+		r.Failure = policy.NoReply
 	}
-	return policy.NoReply
+	return r
 }
 
 func (g *MQTTGenerator) exchange(setpointMW *float32) (took time.Duration, err error) {

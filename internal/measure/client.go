@@ -120,6 +120,9 @@ func (b *bench) straightToDevice(ctx context.Context, l *lane) (commander, error
 	if l.Protocol == field.Modbus {
 		return newModbusCommander(plant.Modbus[l.Name], l.UnitID, b.patience)
 	}
-	login := mqttc.Options{Address: plant.MQTT, User: field.GatewayName, Password: plant.Password}
+	login, err := edge.FieldLogin(&b.Config, plant)
+	if login.ClientID = ""; err != nil {
+		return nil, err
+	}
 	return newMQTTCommander(ctx, login, field.RequestTopic(l.Name), field.ReplyTopic(l.Name), b.patience)
 }

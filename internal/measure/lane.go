@@ -3,6 +3,7 @@ package measure
 import (
 	"context"
 	"errors"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -24,8 +25,11 @@ var (
 // generator of its own, and go through the modes one after another.
 type lane struct {
 	field.Device
-	client field.Protocol
-	real   bool
+	client             field.Protocol
+	real               bool
+	forwarded, refused schedule
+	// Setpoints take turns among values values, stepMW apart, next to baseMW.
+	values int
 	baseMW float64
 	stepMW float64
 	sent   int
@@ -33,20 +37,32 @@ type lane struct {
 
 	mu      sync.Mutex
 	outcome *journal.Command
-	effects []simplant.Write
+	// effects are an emulated device's stamps, or a real one's read-backs.
+	effects     []simplant.Write
+	concludedAt time.Duration
 }
 
-// plannedLanes leaves out the first generator, which the others lean on.
+// plannedLanes has a lane for each pair of protocols, leaving out the first
+// generator, which the others lean on. Real generators have lanes only by leave.
 func plannedLanes(o Options) []*lane {
 	var lanes []*lane
 	clients := map[field.Protocol][]field.Protocol{field.Modbus: {field.Modbus, field.MQTT}, field.MQTT: {field.Modbus, field.MQTT}}
 	for _, d := range field.Layout(o.Grid) {
+		l := &lane{Device: d, values: distinctValues, stepMW: spanMW / distinctValues, random: rand.New(rand.NewPCG(1, uint64(d.Generator)))}
+		if real, ok := o.Config.Devices[d.Name]; ok {
+			if o.MoveReal && d.Kind == field.Generator {
+				l.describeReal(o, real)
+				lanes = append(lanes, l)
+			}
+			continue
+		}
 		if d.Kind != field.Generator || d.Generator == 0 && len(o.Grid.Generators) > 1 || len(clients[d.Protocol]) == 0 {
 			continue
 		}
 		if gen := o.Grid.Generators[d.Generator]; gen.MaxMW-gen.MinMW >= 4*spanMW {
-			lanes = append(lanes, &lane{Device: d, client: clients[d.Protocol][0], stepMW: spanMW / distinctValues, random: rand.New(rand.NewPCG(1, uint64(d.Generator)))})
-			clients[d.Protocol] = clients[d.Protocol][1:]
+			l.forwarded, l.refused = o.schedules(0)
+			l.client, clients[d.Protocol] = clients[d.Protocol][0], clients[d.Protocol][1:]
+			lanes = append(lanes, l)
 		}
 	}
 	return lanes
@@ -61,27 +77,30 @@ const (
 
 func (l *lane) nextMW() float64 {
 	l.sent++
-	return float64(float32(l.baseMW + l.stepMW*float64(1+l.sent%distinctValues)))
+	return float64(float32(l.baseMW + l.stepMW*float64(1+l.sent%l.values)))
 }
 
-func (l *lane) run(ctx context.Context, b *bench) ([]Path, error) {
+func (l *lane) run(ctx context.Context, b *bench) (paths []Path, err error) {
 	client, err := b.throughGateway(ctx, l)
 	if err != nil {
 		return nil, err
 	}
 	defer client.close()
-	forwarded, refused := b.schedules()
-	var paths []Path
+	if l.real {
+		defer func() { err = errors.Join(err, l.putBack(context.WithoutCancel(ctx), b, client)) }()
+	}
 	for _, mode := range slices.Concat(forwardingModes, holdingModes) {
 		p := Path{Protocol: l.Protocol, ClientProtocol: l.client, Mode: mode, Unit: l.Name}
 		if _, err := b.pin(ctx, l, mode); err != nil {
 			return nil, err
 		}
 		if mode.Commandable() {
-			p.Stamp, p.raw = ByDevice, l.send(ctx, b, client, forwarded, nil)
-			l.matchEffects(ctx, b, p.raw)
+			p.Stamp, p.raw = ByDevice, l.send(ctx, b, client, l.forwarded, nil)
+			if l.matchEffects(ctx, b, p.raw); l.real {
+				p.Stamp = ByAcknowledgement
+			}
 		} else {
-			p.raw = l.send(ctx, b, client, refused, errRefused)
+			p.raw = l.send(ctx, b, client, l.refused, errRefused)
 		}
 		paths = append(paths, p)
 	}
@@ -90,6 +109,9 @@ func (l *lane) run(ctx context.Context, b *bench) ([]Path, error) {
 
 // runDirect times the same commands without the gateway.
 func (l *lane) runDirect(ctx context.Context, b *bench, paths []Path) error {
+	if l.real {
+		return nil // It may take only one connection, and nothing would clamp the commands.
+	}
 	client, err := b.straightToDevice(ctx, l)
 	if err != nil {
 		return err
@@ -98,8 +120,7 @@ func (l *lane) runDirect(ctx context.Context, b *bench, paths []Path) error {
 	if _, err := b.pin(ctx, l, policy.GeneratorFull); err != nil {
 		return err
 	}
-	forwarded, _ := b.schedules()
-	direct := l.send(ctx, b, client, forwarded, nil)
+	direct := l.send(ctx, b, client, l.forwarded, nil)
 	for i := range forwardingModes {
 		paths[i].direct = direct
 	}
@@ -147,7 +168,10 @@ func (l *lane) send(ctx context.Context, b *bench, client commander, s schedule,
 		if c.start, c.answered = c.sent, now(); held {
 			c.start = due
 		}
-		if outcome := l.takeOutcome(); outcome != nil {
+		if outcome, at := l.takeOutcome(); outcome != nil {
+			if l.real && err == nil {
+				c.activated = at
+			}
 			c.authorization, c.queue = fromMS(outcome.AuthorizationMS), fromMS(outcome.QueueMS)
 		}
 		switch {
@@ -164,17 +188,17 @@ func (l *lane) send(ctx context.Context, b *bench, client commander, s schedule,
 	return samples
 }
 
-func (l *lane) takeOutcome() *journal.Command {
+func (l *lane) takeOutcome() (*journal.Command, time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	outcome := l.outcome
 	l.outcome = nil
-	return outcome
+	return outcome, l.concludedAt
 }
 
 // matchEffects finds the moment at which the device acted on each sample.
 func (l *lane) matchEffects(ctx context.Context, b *bench, samples []sample) {
-	sleepUntil(ctx, now()+2*b.Config.Emulate.DeviceScan) // The last may still await its scan.
+	sleepUntil(ctx, now()+max(2*b.Config.Emulate.DeviceScan, min(l.forwarded.interval, time.Second))) // The last may await its scan or read-back.
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	effects := l.effects
@@ -184,11 +208,20 @@ func (l *lane) matchEffects(ctx context.Context, b *bench, samples []sample) {
 		for len(effects) > 0 && effects[0].At < s.sent {
 			effects = effects[1:]
 		}
-		near := effects[:min(len(effects), distinctValues/2)]
-		if at := slices.IndexFunc(near, func(w simplant.Write) bool { return float32(w.MW) == float32(s.mw) }); at >= 0 {
+		near := effects[:min(len(effects), l.values/2)]
+		switch at := slices.IndexFunc(near, func(w simplant.Write) bool { return math.Abs(w.MW-s.mw) < math.Abs(l.stepMW)/2 }); {
+		case at >= 0 && l.real:
+			s.readBack = near[at].At
+		case at >= 0:
 			s.activated = near[at].At
-		} else if s.failure == "" {
+		case s.failure == "":
 			s.failure = "never took effect"
 		}
 	}
+}
+
+func (l *lane) noteEffect(w simplant.Write) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.effects = append(l.effects, w)
 }

@@ -24,6 +24,8 @@ const (
 	MaxSamples  = 100_000
 	MaxRatePerS = 10_000
 	MaxClients  = 1000
+	// realGap is the least time between commands to a real device, by default.
+	realGap = 200 * time.Millisecond
 	// maxHolds is how often a hold is imposed and timed. Each one is synced to disk.
 	maxHolds = 100
 )
@@ -36,8 +38,10 @@ type Options struct {
 	RatePerS float64
 	// Clients is how many more clients read in the background.
 	Clients int
-	Config  config.Config
-	Grid    *grid.Grid
+	// MoveReal lets the run move the setpoints of real generators, a little.
+	MoveReal bool
+	Config   config.Config
+	Grid     *grid.Grid
 	// Ready, if set, is called before the first command.
 	Ready func(*hil.Bench)
 	// Progress, if set, is called after each of Steps steps, from any goroutine.
@@ -64,8 +68,9 @@ type schedule struct {
 }
 
 // schedules returns one schedule for commands that reach a device, and one for
-// those that the gateway refuses, which no link slows.
-func (o Options) schedules() (forwarded, refused schedule) {
+// those that the gateway refuses, which no link slows. Unless a rate is given,
+// commands are at least gap apart.
+func (o Options) schedules(gap time.Duration) (forwarded, refused schedule) {
 	interval := time.Second / defaultRatePerS
 	if o.RatePerS > 0 {
 		interval = time.Duration(float64(time.Second) / o.RatePerS)
@@ -74,7 +79,7 @@ func (o Options) schedules() (forwarded, refused schedule) {
 	if e := o.Config.Emulate; o.RatePerS == 0 {
 		// Polls fill half of a slow connection, and a command that follows another
 		// within one device scan would replace it.
-		forwarded.interval = max(interval, 3*e.RoundTrip(), 5*e.DeviceScan/2)
+		forwarded.interval = max(interval, gap, 3*e.RoundTrip(), 5*e.DeviceScan/2)
 	}
 	if o.Samples == 0 {
 		forwarded.samples = min(max(int(phaseBudget/forwarded.interval), minSamples), defaultSamples)
@@ -87,6 +92,13 @@ func (o Options) schedules() (forwarded, refused schedule) {
 
 // Steps is how often Progress will be called.
 func (o Options) Steps() int {
-	s, _ := o.schedules()
-	return len(plannedLanes(o)) * (len(forwardingModes) + 1 + len(holdingModes)) * (s.warmUp + s.samples)
+	steps := 0
+	for _, l := range plannedLanes(o) {
+		phases := len(forwardingModes) + len(holdingModes)
+		if !l.real {
+			phases++ // straight to the device
+		}
+		steps += phases * (l.forwarded.warmUp + l.forwarded.samples)
+	}
+	return steps
 }

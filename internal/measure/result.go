@@ -172,7 +172,7 @@ func (r *Result) Profile() timing.Profile {
 }
 
 func newResult(o Options) Result {
-	s, _ := o.schedules()
+	s, _ := o.schedules(0)
 	t, e, ms := o.Config.Resolved(), o.Config.Emulate, clock.Milliseconds
 	return Result{
 		Host: timing.Host{OS: runtime.GOOS, Arch: runtime.GOARCH, CPUs: runtime.NumCPU(), Go: runtime.Version(), Sazt: version.String()},

@@ -3,6 +3,7 @@ package measure
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"slices"
 	"sync"
@@ -61,7 +62,7 @@ func Run(ctx context.Context, o Options) (Result, error) {
 		return Result{}, err
 	}
 	defer os.RemoveAll(dir)
-	o.Config.Dispatch, o.Config.Listen = config.External, config.Default().Listen
+	o.Config.Dispatch, o.Config.Listen, o.Config.Brokers.Control = config.External, config.Default().Listen, nil
 	b := &bench{Options: o, patience: 10 * o.Config.Resolved().DeviceTimeout}
 	if b.Bench, err = hil.Up(ctx, hil.Options{StateDir: dir, Scenario: "quiet", AutoPorts: true, Config: &o.Config, Grid: o.Grid}); err != nil {
 		return Result{}, err
@@ -74,7 +75,7 @@ func Run(ctx context.Context, o Options) (Result, error) {
 	if b.operator, err = api.Dial(dir); err != nil {
 		return Result{}, err
 	}
-	running, stop := context.WithCancel(ctx)
+	running, stop := context.WithCancel(context.WithoutCancel(ctx)) // A real setpoint is put back after an interrupt too.
 	var epochs sync.WaitGroup
 	epochs.Go(func() { b.Gateway.Run(running, 0) })
 	defer epochs.Wait()
@@ -86,6 +87,11 @@ func (b *bench) measure(ctx context.Context) (Result, error) {
 	lanes := plannedLanes(b.Options)
 	if len(lanes) == 0 {
 		return Result{}, errors.New("this grid has no generator with room to move")
+	}
+	for _, l := range lanes {
+		if b.Gateway.Status().Units[l.Name].SetpointMW == nil {
+			return Result{}, fmt.Errorf("%s does not report its setpoint; try `sazt config check FILE --probe`", l.Name)
+		}
 	}
 	defer b.follow(lanes)()
 	if b.Ready != nil {
@@ -135,7 +141,7 @@ func (b *bench) follow(lanes []*lane) (stop func()) {
 	byName, status := map[string]*lane{}, b.Gateway.Status()
 	for _, l := range lanes {
 		byName[l.Name], l.baseMW = l, status.Units[l.Name].AnchorMW
-		if l.baseMW+2*spanMW > b.Grid.Generators[l.Generator].MaxMW {
+		if l.baseMW+l.stepMW*float64(l.values) > b.Grid.Generators[l.Generator].MaxMW {
 			l.stepMW = -l.stepMW
 		}
 	}
@@ -144,14 +150,14 @@ func (b *bench) follow(lanes []*lane) (stop func()) {
 			l := byName[c.Unit]
 			l.mu.Lock()
 			defer l.mu.Unlock()
-			l.outcome = &c
+			l.outcome, l.concludedAt = &c, now()
+		} else if c, ok := body.(journal.Confirmation); ok && byName[c.Unit] != nil && byName[c.Unit].real {
+			byName[c.Unit].noteEffect(simplant.Write{MW: c.ConfirmedMW, At: now()})
 		}
 	})
 	stopWrites := b.Plant.WatchWrites(func(w simplant.Write) {
-		if l := byName[w.Device]; l != nil {
-			l.mu.Lock()
-			defer l.mu.Unlock()
-			l.effects = append(l.effects, w)
+		if l := byName[w.Device]; l != nil && !l.real {
+			l.noteEffect(w)
 		}
 	})
 	return func() {

@@ -29,7 +29,7 @@ const (
 func (b *bench) watchedStations() []field.Device {
 	var stations []field.Device
 	for _, d := range field.Layout(b.Grid) {
-		if d.Kind == field.Station && !slices.ContainsFunc(stations, func(s field.Device) bool { return s.Protocol == d.Protocol }) {
+		if _, real := b.Config.Devices[d.Name]; !real && d.Kind == field.Station && !slices.ContainsFunc(stations, func(s field.Device) bool { return s.Protocol == d.Protocol }) {
 			stations = append(stations, d)
 		}
 	}
@@ -106,7 +106,7 @@ func (b *bench) load(ctx context.Context) (Background, error) {
 		clients       errgroup.Group
 		reads, failed atomic.Int64
 	)
-	station := b.watchedStations()[0]
+	station := field.Layout(b.Grid)[0]
 	for range b.Clients {
 		clients.Go(func() error {
 			return b.read(ctx, station, func(_ float32, err error) {

@@ -5,6 +5,8 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+
+	"github.com/sazt/sazt/internal/strictyaml"
 )
 
 // Type is a number's representation in registers.
@@ -17,7 +19,16 @@ const (
 	Int32   Type = "int32"
 	Uint32  Type = "uint32"
 	Float32 Type = "float32"
+	// Decimal is a number in text, to three places. It has no registers.
+	Decimal Type = "decimal"
 )
+
+const decimalSteps = 1000
+
+// UnmarshalText reads a register type's name, in any case.
+func (t *Type) UnmarshalText(text []byte) error {
+	return strictyaml.Choose(t, text, Int16, Uint16, Int32, Uint32, Float32)
+}
 
 // Order is the order on the wire of a value's bytes, A being the most
 // significant. For 16-bit types BADC and DCBA swap the two bytes.
@@ -30,6 +41,11 @@ const (
 	BADC Order = "BADC"
 	DCBA Order = "DCBA"
 )
+
+// UnmarshalText reads the name, in any case.
+func (o *Order) UnmarshalText(text []byte) error {
+	return strictyaml.Choose(o, text, ABCD, CDAB, BADC, DCBA)
+}
 
 // Format says how a value is stored: value = raw * Scale + Offset.
 type Format struct {
@@ -134,6 +150,9 @@ func (f Format) Raw(value float64) float64 {
 	if f.Type == Float32 {
 		return float64(float32(raw))
 	}
+	if f.Type == Decimal {
+		return math.Round(raw*decimalSteps) / decimalSteps
+	}
 	return math.Round(raw)
 }
 
@@ -159,6 +178,8 @@ func (f Format) Nearest(value, low, high float64) (float64, bool) {
 	if f.Type == Float32 {
 		down = float64(math.Nextafter32(float32(raw), -math.MaxFloat32))
 		up = float64(math.Nextafter32(float32(raw), math.MaxFloat32))
+	} else if f.Type == Decimal {
+		down, up = math.Round(raw*decimalSteps-1)/decimalSteps, math.Round(raw*decimalSteps+1)/decimalSteps
 	}
 	var (
 		nearest float64

@@ -17,11 +17,13 @@ const (
 
 // Endpoints is endpoints.json: where a running gateway listens.
 type Endpoints struct {
-	ModbusMonitor string         `json:"modbus_monitor"`
-	ModbusControl string         `json:"modbus_control"`
-	MQTT          string         `json:"mqtt"`
-	HTTP          string         `json:"http"`
-	Field         FieldAddresses `json:"field"`
+	ModbusMonitor string `json:"modbus_monitor"`
+	ModbusControl string `json:"modbus_control"`
+	MQTT          string `json:"mqtt"`
+	HTTP          string `json:"http"`
+	// PlantIO is on the field side, and is repeated here for those who wire a PLC.
+	PlantIO string         `json:"plant_io"`
+	Field   FieldAddresses `json:"field"`
 }
 
 // FieldAddresses says where the field's servers listen.

@@ -89,8 +89,16 @@ func (d *Document) checkNesting(text string) error {
 	return nil
 }
 
+// Line returns where the file sets the value at path, or 0.
+func (d *Document) Line(path string) int {
+	if d == nil {
+		return 0
+	}
+	return d.lines[path]
+}
+
 // Has reports whether the file sets the value at path.
-func (d *Document) Has(path string) bool { return d != nil && d.lines[path] > 0 }
+func (d *Document) Has(path string) bool { return d.Line(path) > 0 }
 
 // Errorf reports a mistake at path, or at the nearest of its parents that the file has.
 func (d *Document) Errorf(path, format string, args ...any) error {

@@ -1,0 +1,66 @@
+# Settings for sazt. Everything but the version has a default, shown here.
+# Remove the "# " before a key to change it, then run: sazt config check FILE
+version: 1
+
+# A setpoint outside the envelope is clamped, or rejected.
+# on_excess: clamp
+
+# internal: the gateway dispatches the plant. external: an outside controller does.
+# dispatch: internal
+
+# Times need a unit: 500ms, 2s, 10m.
+# epoch: 1s
+# poll: 100ms
+# stale_after: 2s
+# max_skew: 1s
+# device_timeout: 1s
+
+# The delays that the engine plans on: live, paper, slow, or a timing.json.
+# timing: live
+# A generator whose p99 delay is beyond this is not counted on for balancing.
+# deadline: 500ms
+
+# listen:
+#   modbus_monitor: 127.0.0.1:5020
+#   modbus_control: 127.0.0.1:5021
+#   mqtt: 127.0.0.1:1883
+#   http: 127.0.0.1:8030
+
+# audit:
+#   max_mib: 256
+#   sync: interval # or command, which also survives a power cut
+#   sync_interval: 5s
+
+# Every weight and threshold of the model can be set here too.
+# engine:
+#   policy: robust # or paper, binary, none
+
+# What the emulated plant adds.
+# emulate:
+#   link_delay: 0s
+#   link_jitter: 0s
+#   device_scan: 0s
+
+# The rest are examples, not defaults.
+
+# A device named here is real, and replaces its emulated twin. `sazt map` lists
+# the names. Addresses count from 0, and value = raw * scale + offset.
+# devices:
+#   rtu-3:
+#     modbus: {address: "127.0.0.1:1502", unit_id: 1, timeout: 500ms}
+#     points:
+#       flow-3-4: {table: holding, address: 10, type: float32, order: CDAB}
+#   gen-2:
+#     modbus: {address: "127.0.0.1:1503", unit_id: 255}
+#     min_write_interval: 1s
+#     skip_unchanged: true
+#     points:
+#       setpoint: {table: holding, address: 0, type: int16, scale: 0.1, function: 6}
+#       output: {table: input, address: 0, type: int16, scale: 0.1, invalid: [-32768]}
+#   ied-14:
+#     points:
+#       flow-14-15: {topic: site/ied14/power, path: p.kw, scale: 0.001}
+
+# An outside MQTT broker, for either side, in place of the embedded one.
+# brokers:
+#   field: {url: "mqtt://127.0.0.1:11884", username: gateway, password: CHANGE-ME}

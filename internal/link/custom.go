@@ -1,0 +1,129 @@
+package link
+
+import (
+	"math"
+	"sync"
+	"time"
+
+	"github.com/sazt/sazt/internal/mqttc"
+	"github.com/sazt/sazt/internal/point"
+)
+
+// TopicPoint is one value of a real MQTT device.
+type TopicPoint struct {
+	Topic   string
+	Payload point.Payload
+	Format  point.Format
+	// Take gets each value that arrives: NaN where the device has none.
+	Take func(value float64)
+}
+
+// Topics subscribes to a real device's points. Several may share a topic.
+func Topics(device int, points []TopicPoint, sink Sink) []mqttc.Subscription {
+	byTopic := map[string][]TopicPoint{}
+	for _, p := range points {
+		byTopic[p.Topic] = append(byTopic[p.Topic], p)
+	}
+	var subscriptions []mqttc.Subscription
+	for topic, points := range byTopic {
+		subscriptions = append(subscriptions, mqttc.Subscription{Filter: topic, Handle: func(m mqttc.Message) {
+			if err := Check(m); err != nil {
+				sink.Heard(device, 0, err)
+				return
+			}
+			for _, p := range points {
+				raw, err := p.Payload.Parse(m.Payload)
+				if err == nil {
+					p.Take(p.Format.FromRaw(raw))
+				}
+				sink.Heard(device, 0, err)
+			}
+		}})
+	}
+	return subscriptions
+}
+
+// TopicSetpoint is the setpoint of a real MQTT generator. MQTT has no replies,
+// so the device's next report of a new setpoint, or of the one that was sent,
+// stands for its acknowledgement.
+type TopicSetpoint struct {
+	TopicPoint
+	device, output int
+	timeout        time.Duration
+	sink           Sink
+	client         *mqttc.Client
+	turn           *turn
+
+	mu     sync.Mutex
+	heldMW float64
+	sentMW float64
+	// answered is closed by the acknowledgement, and nil while no write waits.
+	answered chan struct{}
+}
+
+// NewTopicSetpoint returns a link that cannot write until Start. The point on
+// which the device reports its setpoint must call Report.
+func NewTopicSetpoint(p TopicPoint, device, output int, timeout time.Duration, sink Sink) *TopicSetpoint {
+	return &TopicSetpoint{TopicPoint: p, device: device, output: output, timeout: timeout, sink: sink, turn: newTurn(), heldMW: math.NaN()}
+}
+
+// Start gives the link its connection.
+func (s *TopicSetpoint) Start(client *mqttc.Client) { s.client = client }
+
+// Report takes the setpoint that the device says it holds.
+func (s *TopicSetpoint) Report(mw float64) {
+	if math.IsNaN(mw) {
+		return
+	}
+	mw = s.Format.FromRaw(s.Format.Raw(mw)) // An echo through float32 is still the same setpoint.
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.answered != nil {
+		if mw == s.heldMW && mw != s.sentMW {
+			return // It may have left the device before the write arrived.
+		}
+		s.sink.Holds(s.output, s.sentMW, false)
+		close(s.answered)
+		s.answered = nil
+	}
+	s.heldMW = mw
+	s.sink.Holds(s.output, mw, true)
+}
+
+// Nearest implements Writer.
+func (s *TopicSetpoint) Nearest(mw, lowMW, highMW float64) (float64, bool) {
+	return s.Format.Nearest(mw, lowMW, highMW)
+}
+
+// Write implements Writer.
+func (s *TopicSetpoint) Write(mw float64, permit func() bool) Receipt {
+	return s.turn.publish(2*s.timeout, permit, func() (time.Duration, error) {
+		if !s.client.Subscribed() {
+			return 0, mqttc.ErrOffline
+		}
+		answered := make(chan struct{})
+		s.await(mw, answered)
+		defer s.await(mw, nil)
+		start := time.Now()
+		if err := s.client.Publish(s.Topic, s.Payload.Build(s.Format.Raw(mw))); err != nil {
+			return 0, err
+		}
+		timer := time.NewTimer(s.timeout)
+		defer timer.Stop()
+		var err error
+		select {
+		case <-answered:
+		case <-timer.C:
+			err = errNoReply
+		}
+		took := time.Since(start)
+		s.sink.Heard(s.device, took, err)
+		return took, err
+	})
+}
+
+func (s *TopicSetpoint) await(mw float64, answered chan struct{}) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.sentMW, s.answered = mw, answered
+}
