@@ -1,18 +1,20 @@
 package audit
 
 import (
+	"errors"
 	"os"
 	"time"
 )
 
-func (l *Log) requestTidy() {
+// request wakes a background goroutine. One request can wait.
+func request(wake chan<- struct{}) {
 	select {
-	case l.tidy <- struct{}{}:
+	case wake <- struct{}{}:
 	default:
 	}
 }
 
-// keep does the slow work, away from the writers.
+// keep waits for the medium, so that the writers need not.
 func (l *Log) keep() {
 	tick := time.NewTicker(l.options.SyncInterval)
 	defer tick.Stop()
@@ -20,26 +22,31 @@ func (l *Log) keep() {
 		select {
 		case <-l.done:
 			return
-		case <-l.tidy:
-			_ = l.compressArchive() // Files stay readable as they are, and the next rotation tries again.
+		case <-l.rotated:
+			_ = l.Sync() // A failure stops the appends.
+			request(l.tidy)
 		case <-tick.C:
 			l.checkFile()
 		}
 	}
 }
 
-// checkFile syncs, and gives the file up if it cannot be synced or has been
-// removed, replaced or cut: appending to it would only seem to work.
+// checkFile syncs, or gives the file up if it has been removed, replaced or
+// cut: appending to it would only seem to work.
 func (l *Log) checkFile() {
 	l.mu.Lock()
-	f, size, dirty := l.file, l.size, l.dirty
+	if l.file == nil && l.syncFault != nil {
+		_ = l.reopen() // No Append will, until a sync has succeeded.
+	}
+	f, size, due := l.file, l.size, l.dirty || l.syncFault != nil
 	l.mu.Unlock()
 	if f == nil {
 		return
 	}
-	held, errHeld := f.Stat()
-	named, errNamed := os.Stat(l.path())
-	if errHeld == nil && errNamed == nil && os.SameFile(held, named) && held.Size() >= size && (!dirty || l.Sync() == nil) {
+	if held, err := f.Stat(); err == nil && held.Size() >= size && stillNames(l.path(), f) {
+		if due {
+			_ = l.Sync() // A failure stops the appends.
+		}
 		return
 	}
 	l.mu.Lock()
@@ -47,4 +54,41 @@ func (l *Log) checkFile() {
 	if l.file == f {
 		_ = l.closeFile()
 	}
+}
+
+// Sync returns once every record so far would survive a power cut. Appends go on
+// meanwhile. If the medium fails, so does each Append until a sync succeeds.
+func (l *Log) Sync() error {
+	for {
+		l.mu.Lock()
+		f, settle := l.file, l.settle
+		l.dirty = false
+		l.mu.Unlock()
+		if f == nil {
+			return errors.New("the audit log is not open")
+		}
+		err := errors.Join(settle(), f.Sync())
+
+		l.mu.Lock()
+		replaced := l.file != f && errors.Is(err, os.ErrClosed)
+		if !replaced {
+			l.syncFault = err
+		}
+		l.mu.Unlock()
+		if !replaced {
+			return err
+		}
+	}
+}
+
+// syncFile takes a missing file as synced: it has been compressed, or dropped.
+func syncFile(path string) error {
+	f, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if errors.Is(err, os.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(f.Sync(), f.Close())
 }

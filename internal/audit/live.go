@@ -4,8 +4,6 @@ import (
 	"errors"
 	"os"
 	"strconv"
-
-	"github.com/sazt/sazt/internal/statedir"
 )
 
 // The methods in this file write the live file, and need the Log's lock.
@@ -14,6 +12,9 @@ import (
 func (l *Log) prepare() error {
 	if l.closed {
 		return os.ErrClosed
+	}
+	if l.syncFault != nil {
+		return l.syncFault
 	}
 	if l.file == nil {
 		if err := l.reopen(); err != nil {
@@ -38,26 +39,6 @@ func (l *Log) prepare() error {
 			return err
 		}
 		l.bare = false
-	}
-	return nil
-}
-
-func (l *Log) startSegment() error {
-	l.firstSeq = l.head.Seq + 1
-	oldest := l.oldestToKeep()
-	e, err := newEntry(Segment{Format: Format, Prev: l.head.Hash, OldestSeq: oldest})
-	if err != nil {
-		return err
-	}
-	if err := l.write(e); err != nil {
-		return err
-	}
-	l.oldestSeq, l.bare = oldest, l.preamble.object != nil
-	// The declaration must survive a power cut that the removals survive. They
-	// are made here so that the cap holds however far behind compression is.
-	statedir.SyncDir(l.dir)
-	if oldest > 1 && l.file.Sync() == nil {
-		dropArchive(l.dir, oldest)
 	}
 	return nil
 }
@@ -90,7 +71,7 @@ func (l *Log) closeFile() error {
 	if l.file = nil; f == nil {
 		return nil
 	}
-	return errors.Join(f.Sync(), f.Close())
+	return errors.Join(l.settle(), f.Sync(), f.Close())
 }
 
 func (l *Log) write(e entry) error {

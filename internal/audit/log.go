@@ -37,10 +37,13 @@ type Options struct {
 type Log struct {
 	dir     string
 	options Options
-	tidy    chan struct{} // asks the keeper to compress; one request can wait
+	rotated chan struct{} // asks for a sync; one request can wait
+	tidy    chan struct{} // asks for compression, likewise
 	done    chan struct{}
 	stop    func() // closes done
 	keeper  sync.WaitGroup
+	// dropping is held while files of the archive are removed or put in place.
+	dropping sync.Mutex
 
 	mu        sync.Mutex
 	file      *os.File // nil after a failure, until it can be opened again
@@ -54,6 +57,9 @@ type Log struct {
 	line      []byte
 	dirty     bool
 	closed    bool
+	syncFault error // of the last sync
+	// settle finishes the last rotation. It needs no lock, and may be called often.
+	settle func() error
 }
 
 // Open continues the log in dir, or starts one. A torn last line is moved to a
@@ -64,7 +70,8 @@ func Open(dir string, o Options) (*Log, error) {
 	if o.Date == nil {
 		o.Date = time.Now
 	}
-	l := &Log{dir: dir, options: o, tidy: make(chan struct{}, 1), done: make(chan struct{})}
+	l := &Log{dir: dir, options: o, rotated: make(chan struct{}, 1), tidy: make(chan struct{}, 1), done: make(chan struct{})}
+	l.settle = untilDone(nil)
 	l.stop = sync.OnceFunc(func() { close(l.done) })
 	note, err := l.recoverHead()
 	if err == nil {
@@ -76,8 +83,9 @@ func Open(dir string, o Options) (*Log, error) {
 	if err != nil {
 		return nil, fmt.Errorf("audit log: %w", errors.Join(err, l.closeFile()))
 	}
-	l.requestTidy()
+	request(l.tidy)
 	l.keeper.Go(l.keep)
+	l.keeper.Go(l.compressOnRequest)
 	return l, nil
 }
 
@@ -126,22 +134,6 @@ func (l *Log) Head() Head {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.head
-}
-
-// Sync returns once every record so far would survive a power cut.
-func (l *Log) Sync() error {
-	l.mu.Lock()
-	f := l.file
-	l.dirty = false
-	l.mu.Unlock()
-	if f == nil {
-		return errors.New("the audit log is not open")
-	}
-	// Appends go on meanwhile. A file is synced before it is rotated and closed.
-	if err := f.Sync(); err != nil && !errors.Is(err, os.ErrClosed) {
-		return err
-	}
-	return nil
 }
 
 // Close syncs and closes the log.

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -152,10 +153,10 @@ func TestRotationCompressesAndRepeatsThePreamble(t *testing.T) {
 }
 
 func TestSizeCap(t *testing.T) {
-	dir, o := t.TempDir(), Options{SegmentBytes: 1000, MaxBytes: 4000}
+	dir, o := t.TempDir(), Options{SegmentBytes: 1000, MaxBytes: 6000}
 	for range 2 {
 		l := open(t, dir, o)
-		for range 60 {
+		for range 80 {
 			appendNotes(t, l, 1)
 			var total int64
 			entries, _ := os.ReadDir(dir)
@@ -237,9 +238,70 @@ func TestCrashBetweenRotationAndNewFile(t *testing.T) {
 	}
 }
 
+func TestPowerCutBeforeARotatedFileIsSynced(t *testing.T) {
+	dir := t.TempDir()
+	l := open(t, dir, Options{})
+	appendNotes(t, l, 3)
+	must(t, l.Close())
+	editLive(t, dir, func(data []byte) []byte { return data[:len(data)-10] })
+	must(t, os.Rename(l.path(), filepath.Join(dir, "audit-000000000001.jsonl")))
+	must(t, os.WriteFile(l.path(), nil, 0o600))
+	open(t, dir, Options{})
+	if all := records(t, dir); verified(t, dir).Records != 4 || !bytes.Contains(all[3].Line, []byte("torn last line")) {
+		t.Errorf("the log ends with %s", all[len(all)-1].Line)
+	}
+}
+
+// stallSync has each sync meet medium first.
+func stallSync(t *testing.T, l *Log, medium func() error) {
+	t.Helper()
+	must(t, l.Sync())
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.settle = medium
+}
+
+func TestAppendsGoOnDuringASync(t *testing.T) {
+	l := open(t, t.TempDir(), Options{SyncInterval: time.Hour})
+	entered, release := make(chan struct{}, 1), make(chan struct{})
+	stallSync(t, l, func() error { request(entered); <-release; return nil })
+	synced := make(chan error)
+	go func() { synced <- l.Sync() }()
+	<-entered
+	appendNotes(t, l, 3)
+	close(release)
+	must(t, <-synced)
+}
+
+func TestFailedSyncStopsAppendsUntilOneSucceeds(t *testing.T) {
+	l := open(t, t.TempDir(), Options{SyncInterval: time.Millisecond})
+	var mended atomic.Bool
+	stallSync(t, l, func() error {
+		if mended.Load() {
+			return nil
+		}
+		return errors.New("the card has failed")
+	})
+	eventually(t, "a refusal", func() bool { _, err := l.Append(Note{}); return err != nil })
+	mended.Store(true)
+	eventually(t, "recovery", func() bool { _, err := l.Append(Note{}); return err == nil })
+}
+
+func TestLargeFileIsCompressedWholeAndTailSpansIt(t *testing.T) {
+	dir := t.TempDir()
+	l := open(t, dir, Options{SegmentBytes: 3 * burstBytes})
+	appendNotes(t, l, 1500)
+	awaitCompression(t, dir)
+	if v, tail := verified(t, dir), slices.Collect(Tail(dir)); v.Head != l.Head() || len(tail) != v.Records {
+		t.Errorf("verdict %+v, and %d lines in the tail", v, len(tail))
+	}
+}
+
 func TestFailedWriteLeavesNoTrace(t *testing.T) {
 	dir := t.TempDir()
 	l := open(t, dir, Options{SyncInterval: time.Hour})
+	l.stop() // The keeper would take the closed file for a failed medium.
+	l.keeper.Wait()
 	editLive(t, dir, func(data []byte) []byte { return append(data, `{"seq":2,"half`...) })
 	must(t, l.file.Close()) // The next write fails, as if after those bytes.
 	if seq, err := l.Append(Note{}); err == nil || seq != 0 {

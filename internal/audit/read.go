@@ -37,6 +37,22 @@ func Records(dir string) iter.Seq2[Record, error] {
 	}
 }
 
+// Tail yields the lines of the live file and of the one before it, oldest first,
+// unparsed and unchecked. It leaves out whatever cannot be read.
+func Tail(dir string) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		files, _ := openAll(dir)
+		defer closeAll(files)
+		for _, f := range files[max(len(files)-2, 0):] {
+			for line, err := range fileLines(f) {
+				if err == nil && !yield(line) {
+					return
+				}
+			}
+		}
+	}
+}
+
 func yieldRecords(path string, source iter.Seq2[[]byte, error], yield func(Record, error) bool) bool {
 	number := 0
 	for line, err := range source {

@@ -20,6 +20,11 @@ func (l *Log) recoverHead() (note string, err error) {
 	if err != nil && !errors.Is(err, os.ErrNotExist) {
 		return "", err
 	}
+	if len(data) == 0 {
+		if data, err = l.reclaimTorn(); err != nil {
+			return "", err
+		}
+	}
 	whole := wholeBytes(data)
 	if whole > 0 {
 		err = l.continueFrom(data[:whole])
@@ -35,6 +40,21 @@ func (l *Log) recoverHead() (note string, err error) {
 		return "", err
 	}
 	return fmt.Sprintf("a torn last line of %d bytes was set aside in %s", len(data)-whole, name), nil
+}
+
+// reclaimTorn makes the newest rotated file live again, and returns its content,
+// if the power failed before its end had been synced.
+func (l *Log) reclaimTorn() ([]byte, error) {
+	files, err := listArchive(l.dir)
+	if err != nil || len(files) == 0 || files[len(files)-1].compressed {
+		return nil, err
+	}
+	newest := files[len(files)-1].path
+	data, err := os.ReadFile(newest)
+	if err != nil || len(data) > 0 && wholeBytes(data) == len(data) {
+		return nil, err
+	}
+	return data, os.Rename(newest, l.path())
 }
 
 // wholeBytes is the length of data up to the end of its last whole record.
