@@ -16,13 +16,19 @@ type administrator struct {
 	meters     []policy.MeterMode
 	generators []policy.GeneratorMode
 	// anchorMW and demandMW move once an epoch, however many versions it has.
+	// unsure lists the generators whose anchor is not known to be their setpoint.
 	anchorMW []float64
+	unsure   []int
 	demandMW float64
 	// outsideGuarded leaves outside clients the guarded envelope at most.
 	outsideGuarded bool
 	// inForce says that the last installation succeeded.
 	inForce bool
 	reasons map[string]string // for each unit's last change of mode
+	// enforced is no looser than the rules in force.
+	enforced authority
+	// hold is nil except from a restart until the second epoch's rules.
+	hold *restartHold
 }
 
 // adopt takes new modes, and reports each that differs. changes has the reasons.
@@ -54,19 +60,28 @@ func (g *Gateway) adopt(meters []policy.MeterMode, generators []policy.Generator
 
 // install issues the next version of the rules, and waits for its acknowledgement.
 func (g *Gateway) install(in edge.Installation) edge.Ack {
+	in.RejectExcess, in.DecidedAt = g.config.OnExcess == config.Reject, g.clock.Now()
 	g.version++
-	in.Rules = g.engine.Rules(g.version, g.meters, g.generators, g.anchorMW, g.demandMW)
+	generators := g.generators
+	if g.hold != nil {
+		generators, in.Fallback = g.hold.suspend(generators), g.hold.fallback
+	}
+	in.Rules = g.engine.Rules(g.version, g.meters, generators, g.anchorMW, g.demandMW)
 	if in.Outside = in.Rules; g.outsideGuarded {
-		capped := slices.Clone(g.generators)
+		capped := slices.Clone(generators)
 		for i, mode := range capped {
 			capped[i] = max(mode, policy.GeneratorGuarded)
 		}
 		in.Outside = g.engine.Rules(g.version, g.meters, capped, g.anchorMW, g.demandMW)
 	}
-	in.RejectExcess, in.DecidedAt = g.config.OnExcess == config.Reject, g.clock.Now()
+	next := newAuthority(g.meters, g.generators, g.outsideGuarded, g.anchorMW, g.unsure)
+	g.storeAhead(next)
 	ack := g.zone.Install(in)
+	g.syncDue = g.syncDue || !g.enforced.modesWithin(next)
 	if g.inForce = ack.Installed; !ack.Installed {
 		g.summary.MissedDeadlines++
+		next = g.enforced.meet(next).unanchored()
 	}
+	g.enforced = next
 	return ack
 }

@@ -30,6 +30,7 @@ type decider struct {
 	unreported int
 
 	administrator
+	persistence
 	overrides map[string]override // by unit
 	summary   api.Summary
 	epochUS   *hdrhistogram.Histogram
@@ -38,6 +39,7 @@ type decider struct {
 func (g *Gateway) reset() {
 	g.state = g.engine.InitialState()
 	g.administrator = administrator{meters: slices.Clone(g.state.Meters), generators: slices.Clone(g.state.Generators), reasons: map[string]string{}}
+	g.enforced = newAuthority(g.meters, g.generators, false, nil, nil)
 	g.overrides = map[string]override{}
 	g.summary.Regimes = map[engine.Regime]int{engine.NormalCurrent: 0, engine.DegradedLastValid: 0, engine.UncertifiedHold: 0}
 	g.epochUS = hdrhistogram.New(1, time.Minute.Microseconds(), 3)
@@ -64,6 +66,7 @@ func (g *Gateway) epoch() (installed bool, dispatched func()) {
 	g.announce(d)
 	g.last, g.belief = d, slices.Clone(g.state.Belief)
 	g.engine.Advance(&g.state)
+	g.storeEpoch()
 
 	g.summary.Epochs++
 	g.summary.Regimes[d.Regime]++
@@ -75,23 +78,32 @@ func (g *Gateway) epoch() (installed bool, dispatched func()) {
 // decideTelemetry chooses what the coming sample may hold, before it is seen.
 func (g *Gateway) decideTelemetry(d *record.Decision) edge.Survey {
 	at := g.clock.Now()
-	survey := g.zone.Survey()
+	survey, holding := g.zone.Survey(), g.hold.binds()
+	if holding {
+		g.holdAnchors(&survey)
+	}
 	evidence := engine.TelemetryEvidence{AnchorMW: survey.AnchorMW, Unavailable: survey.StaleMeters, Overrides: pins(g.overrides)}
 	if survey.AlertSources != nil {
 		evidence.Reports = []engine.Report{{Source: strings.Join(survey.AlertSources, "+"), Flagged: survey.Flagged}}
 	}
 	d.Evidence.Telemetry, d.Telemetry = evidence, g.engine.SelectTelemetry(&g.state, evidence)
 	if g.anchorMW == nil {
-		g.anchorMW = survey.AnchorMW
+		g.anchorMW, g.unsure = survey.AnchorMW, survey.Unavailable
 	}
-	if !g.inForce || !slices.Equal(d.Telemetry.Modes, g.meters) {
-		g.adopt(d.Telemetry.Modes, g.generators, d.Telemetry.Changes)
+	modes := d.Telemetry.Modes
+	if holding {
+		modes = stricter(modes, g.hold.meters)
+	}
+	if !g.inForce || !slices.Equal(modes, g.meters) {
+		g.adopt(modes, g.generators, d.Telemetry.Changes)
 		d.Installations = append(d.Installations, g.install(edge.Installation{EvidenceAt: at, Epoch: g.state.Epoch}))
 	}
 	return survey
 }
 
 func (g *Gateway) decideCommands(d *record.Decision, survey edge.Survey) edge.Ack {
+	// Stored now, the move of the anchors does not hold up the decision's rules.
+	g.storeAhead(newAuthority(g.meters, g.generators, g.outsideGuarded, survey.AnchorMW, survey.Unavailable))
 	at := g.clock.Now()
 	sample := g.zone.Sample()
 	evidence := engine.CommandEvidence{
@@ -107,16 +119,26 @@ func (g *Gateway) decideCommands(d *record.Decision, survey edge.Survey) edge.Ac
 	d.Evidence.Command, d.Evidence.Scan, d.Evidence.DemandMW = evidence, sample.Scan, sample.DemandMW
 	d.Command = g.engine.SelectCommands(&g.state, evidence)
 
-	g.anchorMW, g.demandMW, g.outsideGuarded = survey.AnchorMW, sample.DemandMW, d.Command.OutsideGuarded
-	g.adopt(g.meters, d.Command.Modes, d.Command.Changes)
+	g.anchorMW, g.unsure, g.demandMW, g.outsideGuarded = survey.AnchorMW, survey.Unavailable, sample.DemandMW, d.Command.OutsideGuarded
+	modes := d.Command.Modes
+	if g.hold.binds() {
+		modes, g.outsideGuarded = stricter(modes, g.hold.generators), g.outsideGuarded || g.hold.outsideGuarded
+	} else {
+		g.hold = nil
+	}
+	g.adopt(g.meters, modes, d.Command.Changes)
 	ack := g.install(edge.Installation{EvidenceAt: at, Epoch: d.Epoch, Anchored: true})
+	if g.hold != nil {
+		g.hold.served = ack.Installed
+		d.Hold = &record.Hold{Meters: g.meters, Generators: g.hold.suspend(g.generators), Fallback: g.hold.fallback}
+	}
 	d.Installations = append(d.Installations, ack)
 	return ack
 }
 
 func (g *Gateway) dispatch(d record.Decision) (wait func()) {
 	setpointMW, shedMW := g.engine.Balance(d.Command, d.Evidence.Command, d.Evidence.DemandMW)
-	for i, mode := range d.Command.Modes {
+	for i, mode := range g.generators {
 		if !mode.Commandable() || slices.Contains(d.Evidence.Command.Unavailable, i) {
 			setpointMW[i] = math.NaN()
 		}
@@ -139,9 +161,10 @@ func (g *Gateway) announce(d record.Decision) {
 		g.journal.Clear("long-hold", "outside writes get each generator's own envelope again")
 	}
 	// One honest sample in twenty fails the test, so a degraded epoch is no news.
-	if d.Regime == engine.UncertifiedHold {
+	switch d.Regime {
+	case engine.UncertifiedHold:
 		g.journal.Raise("estimator", "uncertified-hold: "+d.Command.Estimate.FailedGate.Cause)
-	} else if d.Regime == engine.NormalCurrent {
+	case engine.NormalCurrent:
 		g.journal.Clear("estimator", "the estimate is certified again")
 	}
 }

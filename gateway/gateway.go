@@ -60,28 +60,30 @@ type zone interface {
 
 // Gateway is a running gateway. Its methods are safe for concurrent use.
 type Gateway struct {
-	stateDir    string
+	stateDir  string
+	fieldFile string
+	// started is the configuration as it was at the start.
+	started     config.Config
 	grid        *grid.Grid
 	clock       clock.Clock
 	timing      config.Timing
 	audit       *audit.Log
 	journal     *journal.Journal
-	zone        zone
-	local       *edge.Edge
 	credentials statedir.Credentials
-	endpoints   statedir.Endpoints
+	httpAddress string
+	endpoints   atomic.Pointer[statedir.Endpoints]
 	closers     []func()
 	closeOnce   sync.Once
 
-	// deciding is held through each epoch and each override, and guards the decider.
+	// deciding is held through each epoch and each override, and guards the decider
+	// and the edge, which is replaced if the plant moves.
 	deciding sync.Mutex
 	decider
+	zone  zone
+	local *edge.Edge
 	// outlook is the decider as readers see it, without waiting for an epoch.
 	outlook atomic.Pointer[outlook]
 }
-
-// fieldPatience is how long a start waits for every device's first reading.
-const fieldPatience = time.Second
 
 // Start returns once the first epoch's rules are in force, clients are being
 // served, and endpoints.json is in the state directory. ctx bounds the start alone.
@@ -90,7 +92,8 @@ func Start(ctx context.Context, o Options) (*Gateway, error) {
 	if err := cfg.Validate(); err != nil {
 		return nil, err
 	}
-	g := &Gateway{stateDir: o.StateDir, grid: cmp.Or(o.Grid, grid.IEEE30()), clock: o.Clock, timing: cfg.Resolved()}
+	g := &Gateway{stateDir: o.StateDir, fieldFile: o.FieldFile, started: cfg, grid: cmp.Or(o.Grid, grid.IEEE30()), clock: o.Clock, timing: cfg.Resolved()}
+	g.endpoints.Store(&statedir.Endpoints{})
 	if g.clock == nil {
 		g.clock = clock.System{}
 	}
@@ -113,34 +116,25 @@ func (g *Gateway) start(ctx context.Context, cfg config.Config, o Options) error
 	if err != nil {
 		return err
 	}
-	local, err := edge.Open(ctx, edge.Options{
-		Grid: g.grid, Config: cfg, Field: plant, Credentials: g.credentials,
-		StateDir: g.stateDir, Journal: g.journal, Clock: g.clock,
-	})
-	if err != nil {
-		return err
-	}
-	g.zone, g.local, g.closers = local, local, append(g.closers, local.Close)
 	if err := g.configure(cfg); err != nil {
 		return err
 	}
-	if g.reset(); o.LockStep {
-		return nil
+	if g.reset(); !o.LockStep {
+		if err := g.resume(); err != nil {
+			return err
+		}
 	}
-
-	patience, cancel := context.WithTimeout(ctx, max(fieldPatience, g.timing.StaleAfter/2))
-	defer cancel()
-	local.AwaitField(patience) // What has not answered by then starts out stale.
-	if err := g.firstEpoch(ctx); err != nil {
+	g.closers = append(g.closers, g.closeEdge)
+	if err := g.openEdge(ctx, plant); err != nil || o.LockStep {
 		return err
 	}
-	local.Serve()
+	if err := g.serveEdge(ctx); err != nil {
+		return err
+	}
+	g.startKeeping()
 	serveHTTP()
-	httpAddress := g.endpoints.HTTP
-	g.endpoints = local.Endpoints()
-	g.endpoints.HTTP = httpAddress
 	g.closers = append(g.closers, func() { _ = os.Remove(g.endpointsPath()) })
-	return statedir.WriteJSON(g.endpointsPath(), g.endpoints, 0o644)
+	return g.publishEndpoints()
 }
 
 func (g *Gateway) endpointsPath() string { return filepath.Join(g.stateDir, statedir.EndpointsFile) }
@@ -200,41 +194,35 @@ func (g *Gateway) configure(cfg config.Config) error {
 	return nil
 }
 
-// firstEpoch tries again after a missed deadline, since there are no earlier
-// rules to fall back on.
-func (g *Gateway) firstEpoch(ctx context.Context) error {
-	const attempts = 10
-	for range attempts {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		if installed, _ := g.epoch(); installed {
-			return nil
-		}
-	}
-	return fmt.Errorf("this machine cannot install rules within %s; use a longer --epoch", g.timing.InstallDeadline())
-}
-
 // Run decides one epoch after another, until ctx ends or, if epochs is
 // positive, until that many have been decided since Start and the last has had its time.
 func (g *Gateway) Run(ctx context.Context, epochs int) {
 	tick := time.NewTicker(g.timing.Epoch)
 	defer tick.Stop()
+	lookForPlant := time.NewTicker(fieldFileInterval)
+	defer lookForPlant.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return
+		case <-lookForPlant.C:
+			if g.followPlant(ctx) {
+				tick.Reset(g.timing.Epoch)
+			}
+			continue
 		case <-tick.C:
 		}
 		if epochs > 0 && g.outlook.Load().summary.Epochs >= epochs {
 			return
 		}
-		g.epoch()
+		if g.local != nil {
+			g.epoch()
+		}
 	}
 }
 
 // Endpoints says where the gateway listens, as endpoints.json does.
-func (g *Gateway) Endpoints() statedir.Endpoints { return g.endpoints }
+func (g *Gateway) Endpoints() statedir.Endpoints { return *g.endpoints.Load() }
 
 // Close stops serving, and frees the state directory. Run must have returned.
 func (g *Gateway) Close() {

@@ -32,7 +32,7 @@ func (g *Gateway) openHTTP(address string) (serve func(), err error) {
 	if err != nil {
 		return nil, err
 	}
-	g.endpoints.HTTP, g.closers = l.Addr().String(), append(g.closers, func() { _ = l.Close() })
+	g.httpAddress, g.closers = l.Addr().String(), append(g.closers, func() { _ = l.Close() })
 	return func() {
 		server := &http.Server{
 			Handler: g.routes(), ErrorLog: log.New(io.Discard, "", 0), MaxHeaderBytes: maxRequestBytes,

@@ -145,9 +145,16 @@ func (g *Gateway) changeOverride(r record.Override, change func()) (api.Override
 
 	at := g.clock.Now()
 	meters, generators := g.state.ModesUnder(pins(g.overrides))
+	if g.hold != nil {
+		g.hold.release(g.grid, r.Unit)
+		meters, generators = stricter(meters, g.hold.meters), stricter(generators, g.hold.generators)
+	}
 	reason := strings.TrimSuffix(fmt.Sprintf("override %s by %s: %s", r.Action, r.Name, r.Reason), ": ")
 	g.adopt(meters, generators, []engine.Change{{Unit: r.Unit, Reason: reason}})
 	ack := g.install(edge.Installation{EvidenceAt: at, Epoch: g.state.Epoch, KeepLease: true})
+	if err := g.storeDurably(); err != nil {
+		return api.OverrideResult{}, failure(http.StatusServiceUnavailable, "the change is made, but may not survive a restart: %v", err)
+	}
 	if !ack.Installed {
 		return api.OverrideResult{}, failure(http.StatusServiceUnavailable, "the override is kept, but is not in force until the next epoch: %s", ack.Fault)
 	}

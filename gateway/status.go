@@ -13,6 +13,7 @@ import (
 
 // outlook is an immutable copy of what the decider has to show.
 type outlook struct {
+	zone                    zone
 	last                    record.Decision
 	policy                  engine.Policy
 	deadline                time.Duration
@@ -24,7 +25,7 @@ type outlook struct {
 
 func (g *Gateway) publishOutlook() {
 	o := &outlook{
-		last: g.last, policy: g.config.Engine.Policy, deadline: g.config.Deadline,
+		zone: g.zone, last: g.last, policy: g.config.Engine.Policy, deadline: g.config.Deadline,
 		belief: g.belief, generatorBelief: g.engine.GeneratorBeliefs(g.belief),
 		reasons: maps.Clone(g.reasons), overrides: maps.Clone(g.overrides), summary: g.summary,
 	}
@@ -38,7 +39,8 @@ func (g *Gateway) publishOutlook() {
 
 // Status returns the live state. It answers even while the engine is stalled.
 func (g *Gateway) Status() api.Status {
-	o, s := g.outlook.Load(), g.zone.Status()
+	o := g.outlook.Load()
+	s := o.zone.Status()
 	s.Epoch, s.Regime, s.Policy = o.last.Epoch, o.last.Regime, o.policy
 	s.Statistic, s.Threshold = o.last.Command.Estimate.Statistic, o.last.Command.Estimate.Threshold
 	s.Alarms, s.AuditHead = g.journal.Alarms(), g.journal.Head()

@@ -2,7 +2,12 @@ package main
 
 import (
 	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
 	"path/filepath"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -18,13 +23,15 @@ func gatewayCommand() *cobra.Command {
 	}
 	s := newSettings(cmd).withState(cmd).withGateway(cmd)
 	fieldFile := cmd.Flags().String("field", "", "the `file` that the plant wrote (default: field.json in the state directory)")
+	wait := cmd.Flags().Duration("wait", time.Minute, "how long to wait for that file to appear")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		reloads := catchReloads()
 		cfg, err := s.load()
 		if err != nil {
 			return err
 		}
 		path := cmp.Or(*fieldFile, filepath.Join(*s.stateDir, statedir.FieldFile))
-		if _, err := field.ReadFile(path); err != nil {
+		if err := awaitFieldFile(cmd.Context(), path, *wait); err != nil {
 			return usagef("%w; start `sazt plant`, and pass its field.json with --field", err)
 		}
 		g, err := gateway.Start(cmd.Context(), gateway.Options{StateDir: *s.stateDir, FieldFile: path, Config: &cfg, Log: newLogger()})
@@ -32,7 +39,25 @@ func gatewayCommand() *cobra.Command {
 			return err
 		}
 		defer g.Close()
-		return serve(cmd.Context(), g, s, cfg, "the plant of "+path)
+		return serve(cmd.Context(), g, s, cfg, reloads, "the plant of "+path)
 	}
 	return cmd
+}
+
+// awaitFieldFile lets a gateway be started before its plant.
+func awaitFieldFile(ctx context.Context, path string, patience time.Duration) error {
+	const interval = 50 * time.Millisecond
+	_, err := field.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) && patience > 0 {
+		newLogger().Info(fmt.Sprintf("waiting up to %s for %s; start the plant with `sazt plant`", patience, path))
+	}
+	for deadline := time.Now().Add(patience); errors.Is(err, fs.ErrNotExist) && time.Now().Before(deadline); {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(interval):
+			_, err = field.ReadFile(path)
+		}
+	}
+	return err
 }

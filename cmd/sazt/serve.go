@@ -16,10 +16,12 @@ import (
 )
 
 // serve says where to connect, runs the gateway to its end, and sums the run up.
-func serve(ctx context.Context, g *gateway.Gateway, s *settings, cfg config.Config, guarded string) error {
+func serve(ctx context.Context, g *gateway.Gateway, s *settings, cfg config.Config, reloads reloadRequests, guarded string) error {
 	printBanner(prose(*s.asJSON), g.Endpoints(), s, cfg, guarded)
 	printEmulation(prose(*s.asJSON), &cfg)
+	stop := reloads.follow(g, s)
 	g.Run(ctx, s.epochs)
+	stop()
 	g.Close()
 	if *s.asJSON {
 		return printJSON(g.Summary())

@@ -15,6 +15,7 @@ func upCommand() *cobra.Command {
 	}
 	s := newSettings(cmd).withState(cmd).withGateway(cmd).withPlant()
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		reloads := catchReloads()
 		cfg, err := s.load()
 		if err != nil {
 			return err
@@ -24,7 +25,7 @@ func upCommand() *cobra.Command {
 			return err
 		}
 		defer bench.Close()
-		return serve(cmd.Context(), bench.Gateway, s, cfg, fmt.Sprintf("an emulated grid, scenario %s", s.scenario))
+		return serve(cmd.Context(), bench.Gateway, s, cfg, reloads, fmt.Sprintf("an emulated grid, scenario %s", s.scenario))
 	}
 	return cmd
 }

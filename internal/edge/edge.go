@@ -42,6 +42,7 @@ type Edge struct {
 	cache   *broker.Cache
 	alerts  alertBox
 	peers   peerState
+	outage  outage
 
 	installing sync.Mutex
 	installed  atomic.Pointer[installed]
@@ -63,6 +64,7 @@ func Open(ctx context.Context, o Options) (*Edge, error) {
 	e := &Edge{Options: o, timing: o.Config.Resolved(), done: make(chan struct{})}
 	e.cache = broker.NewCache(len(o.Grid.Meters), e.systemChannel(field.SystemFrequencyHz)+1, e.timing.StaleAfter)
 	e.installed.Store(&installed{})
+	e.Journal.Mute(outageAlarms...) // The first survey tells whether the plant is there.
 	e.endpoints.Field = statedir.FieldAddresses(o.Field.Addresses)
 	for _, step := range []func() error{e.connectField, e.openModbus, func() error { return e.openMQTT(ctx) }} {
 		if err := step(); err != nil {
@@ -111,6 +113,7 @@ func (e *Edge) every(interval time.Duration, work func()) {
 // watch raises alarms for what has not happened. No enforcement waits for it.
 func (e *Edge) watch() {
 	e.watchLease()
+	e.watchPlant()
 	e.watchDevices()
 	e.watchPeers()
 	e.Journal.SumUp(false)

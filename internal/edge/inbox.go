@@ -66,24 +66,6 @@ func canonicalID(raw json.RawMessage) json.RawMessage {
 	return raw
 }
 
-// recentIDs remembers the last idsRemembered ids.
-type recentIDs struct {
-	seen  map[string]struct{}
-	order []string
-}
-
-func (r *recentIDs) add(id string) (isNew bool) {
-	if _, repeated := r.seen[id]; repeated {
-		return false
-	}
-	if len(r.order) == idsRemembered {
-		delete(r.seen, r.order[0])
-		r.order = r.order[1:]
-	}
-	r.seen[id], r.order = struct{}{}, append(r.order, id)
-	return true
-}
-
 type queuedCommand struct {
 	request
 	expires *time.Time
@@ -100,13 +82,14 @@ type unitResult struct {
 type commandInbox struct {
 	edge   *Edge
 	queues []chan queuedCommand
+	ids    []recentIDs // each is its worker's
 	// early carries the results that the handler gives, since it must not
 	// publish. When full, a result is dropped; its audit record stands.
 	early chan unitResult
 }
 
 func (e *Edge) newCommandInbox() *commandInbox {
-	in := &commandInbox{edge: e, early: make(chan unitResult, resultsLimit)}
+	in := &commandInbox{edge: e, ids: e.recallIDs(), early: make(chan unitResult, resultsLimit)}
 	for range e.Grid.Generators {
 		in.queues = append(in.queues, make(chan queuedCommand, queuedLimit))
 	}
@@ -155,10 +138,9 @@ func (in *commandInbox) receive(m mqttc.Message) {
 
 func (in *commandInbox) start() {
 	e := in.edge
-	for _, queue := range in.queues {
-		ids := recentIDs{seen: map[string]struct{}{}}
+	for i, queue := range in.queues {
 		e.workers.Go(func() {
-			drain(queue, e.done, func(c queuedCommand) { in.publish(unitResult{c.output.name, in.carryOut(c, &ids)}) })
+			drain(queue, e.done, func(c queuedCommand) { in.publish(unitResult{c.output.name, in.carryOut(c, &in.ids[i])}) })
 			for range len(queue) {
 				c := <-queue
 				in.publish(unitResult{c.output.name, e.deny(c.request, policy.Busy, "the gateway is stopping")})

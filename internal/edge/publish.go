@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/sazt/sazt/broker"
+	"github.com/sazt/sazt/internal/audit"
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/mqttc"
@@ -15,6 +16,18 @@ const (
 	publishInterval = 50 * time.Millisecond
 	repeatInterval  = 500 * time.Millisecond
 )
+
+// AuditTopic carries the head of the audit chain, every auditInterval.
+const (
+	AuditTopic    = MonitorTopic + "audit"
+	auditInterval = time.Second
+)
+
+// AuditHead is AuditTopic's message. Time is when the head was read.
+type AuditHead struct {
+	audit.Head
+	Time time.Time `json:"time"`
+}
 
 // Telemetry is a meter's message. Time is when its reading arrived.
 type Telemetry struct {
@@ -56,6 +69,9 @@ func (e *Edge) startPublishing() {
 			e.publishMeter(i, &meters[i])
 		}
 		e.publishSystem(&system)
+	})
+	e.every(auditInterval, func() {
+		_ = mqttc.PublishJSON(e.controlMQTT.Load(), AuditTopic, AuditHead{e.Journal.Head(), e.Clock.Date().UTC()}) // An outage has its own alarm.
 	})
 }
 

@@ -31,6 +31,7 @@ type Survey struct {
 // Survey takes the reports that have come in, each of which counts once, and
 // the setpoints on which the coming rules will be anchored.
 func (e *Edge) Survey() Survey {
+	e.watchPlant()
 	now := e.Clock.Now()
 	s := Survey{StaleMeters: e.cache.Stale(now)}
 	s.AlertSources, s.Flagged = e.alerts.take()
@@ -79,6 +80,8 @@ type Installation struct {
 	Anchored bool
 	// KeepLease is for rules that rest on no new evidence, such as an override's.
 	KeepLease bool
+	// Fallback, if not empty, says why the fallback must lie over these rules.
+	Fallback string
 	// RejectExcess refuses a setpoint outside the envelope, instead of clamping it.
 	RejectExcess bool
 	// EvidenceAt is when the evidence behind the rules was taken, and DecidedAt
@@ -123,6 +126,10 @@ func (e *Edge) Install(in Installation) Ack {
 		if in.KeepLease {
 			next.expires = old.expires
 		}
+		if in.Fallback != "" {
+			next.expires = 0
+			e.Journal.Raise(fallbackAlarm, in.Fallback+", so generators are held in safe-local")
+		}
 		e.installed.Store(next)
 		for i := 0; in.Anchored && i < len(e.Grid.Generators); i++ {
 			e.anchored(e.outputs[i])
@@ -131,7 +138,7 @@ func (e *Edge) Install(in Installation) Ack {
 	now := e.Clock.Now()
 	ack.At = now
 	ack.ElapsedMS, ack.InstallMS = clock.Milliseconds(now-in.EvidenceAt), clock.Milliseconds(now-in.DecidedAt)
-	if ack.Installed && !in.KeepLease {
+	if ack.Installed && !in.KeepLease && in.Fallback == "" {
 		e.Journal.Clear(fallbackAlarm, "rules are in force again")
 	}
 	if ack.Installed {

@@ -3,10 +3,7 @@
 package journal
 
 import (
-	"cmp"
 	"fmt"
-	"maps"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -34,12 +31,13 @@ type Journal struct {
 	watchers watch.List[audit.Body]
 
 	mu     sync.Mutex
-	alarms map[string]Alarm
+	alarms map[string]*standing
+	muted  []string
 }
 
 // New returns a journal that writes to log and console.
 func New(log *audit.Log, console *zap.Logger, c clock.Clock) *Journal {
-	return &Journal{audit: log, console: console, clock: c, alarms: map[string]Alarm{}, floods: newFloodGate()}
+	return &Journal{audit: log, console: console, clock: c, alarms: map[string]*standing{}, floods: newFloodGate()}
 }
 
 // Record appends to the audit log, and keeps an alarm raised while it cannot.
@@ -106,38 +104,6 @@ func (j *Journal) Commands() map[pep.Verdict]int64 {
 // Tell prints a notable event.
 func (j *Journal) Tell(format string, args ...any) {
 	j.console.Info(Printable(fmt.Sprintf(format, args...)))
-}
-
-// Raise starts an alarm, unless it stands already.
-func (j *Journal) Raise(name, text string) { j.setAlarm(Alarm{Name: name, Active: true, Text: text}) }
-
-// Clear ends an alarm, if it stands.
-func (j *Journal) Clear(name, text string) { j.setAlarm(Alarm{Name: name, Text: text}) }
-
-func (j *Journal) setAlarm(a Alarm) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	if _, active := j.alarms[a.Name]; active == a.Active {
-		return
-	}
-	if a.Active {
-		j.alarms[a.Name] = a
-		j.console.Warn("alarm: " + Printable(a.Text))
-	} else {
-		delete(j.alarms, a.Name)
-		j.console.Info("cleared: " + Printable(a.Text))
-	}
-	_, _ = j.audit.Append(a) // The next Record finds out if the log is broken.
-	j.watchers.Notify(a)
-}
-
-// Alarms lists the alarms that stand, by name.
-func (j *Journal) Alarms() []Alarm {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	alarms := slices.AppendSeq([]Alarm{}, maps.Values(j.alarms))
-	slices.SortFunc(alarms, func(a, b Alarm) int { return cmp.Compare(a.Name, b.Name) })
-	return alarms
 }
 
 // maxTextBytes bounds any text in a record that a client or a device chose.

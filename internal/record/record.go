@@ -9,6 +9,7 @@ import (
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/grid"
 	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/policy"
 )
 
 // Settings is written at each start, and at the head of each file of the log.
@@ -34,6 +35,17 @@ type Decision struct {
 	Command   engine.CommandDecision   `json:"command"`
 	// Installations has the epoch's rules, after those for telemetry alone if a meter changed mode.
 	Installations []edge.Ack `json:"installations"`
+	// Hold is set in the first epoch after a restart.
+	Hold *Hold `json:"hold,omitzero"`
+}
+
+// Hold is the modes that were enforced, where a restart kept them from being
+// looser than before it, whatever the selections.
+type Hold struct {
+	Meters     []policy.MeterMode     `json:"meters"`
+	Generators []policy.GeneratorMode `json:"generators"`
+	// Fallback, if not empty, says why the epoch ran in the fallback.
+	Fallback string `json:"fallback,omitzero"`
 }
 
 // Evidence is all that an epoch knew.

@@ -1,0 +1,113 @@
+package gateway
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+	"strings"
+	"time"
+
+	"github.com/sazt/sazt/internal/edge"
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/statedir"
+)
+
+const (
+	// fieldPatience is how long a start waits for every device's first reading.
+	fieldPatience = time.Second
+	// fieldFileInterval is how often a running gateway reads field.json again.
+	fieldFileInterval = 500 * time.Millisecond
+
+	edgeAlarm = "edge"
+)
+
+// openEdge connects to a plant. A second edge takes the ports of the first.
+func (g *Gateway) openEdge(ctx context.Context, plant field.File) error {
+	cfg := g.started
+	if at := g.Endpoints(); at.HTTP != "" {
+		cfg.Listen.ModbusMonitor, cfg.Listen.ModbusControl, cfg.Listen.MQTT = at.ModbusMonitor, at.ModbusControl, at.MQTT
+	}
+	local, err := edge.Open(ctx, edge.Options{
+		Grid: g.grid, Config: cfg, Field: plant, Credentials: g.credentials,
+		StateDir: g.stateDir, Journal: g.journal, Clock: g.clock,
+	})
+	if err != nil {
+		return err
+	}
+	g.deciding.Lock()
+	defer g.deciding.Unlock()
+	g.zone, g.local, g.inForce = local, local, false
+	return nil
+}
+
+func (g *Gateway) closeEdge() {
+	g.deciding.Lock()
+	local := g.local
+	g.local = nil
+	g.deciding.Unlock()
+	if local != nil {
+		local.Close()
+	}
+}
+
+// serveEdge decides a new edge's first epoch, and then lets clients in. It tries
+// again after a missed deadline, since there are no earlier rules to fall back on.
+func (g *Gateway) serveEdge(ctx context.Context) error {
+	patience, cancel := context.WithTimeout(ctx, max(fieldPatience, g.timing.StaleAfter/2))
+	defer cancel()
+	g.local.AwaitField(patience) // What has not answered by then starts out stale.
+	const attempts = 10
+	for range attempts {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if installed, _ := g.epoch(); installed {
+			g.local.Serve()
+			return nil
+		}
+	}
+	return fmt.Errorf("this machine cannot install rules within %s; use a longer --epoch", g.timing.InstallDeadline())
+}
+
+func (g *Gateway) publishEndpoints() error {
+	endpoints := g.local.Endpoints()
+	endpoints.HTTP = g.httpAddress
+	g.endpoints.Store(&endpoints)
+	return statedir.WriteJSON(g.endpointsPath(), endpoints, 0o644)
+}
+
+// followPlant replaces the edge if the plant has come back at other addresses,
+// and reports whether it did. To the rules and to clients that is a restart.
+func (g *Gateway) followPlant(ctx context.Context) bool {
+	plant, err := field.ReadFile(g.fieldFile)
+	if err != nil || g.local != nil && reflect.DeepEqual(plant, g.local.Field) {
+		return false
+	}
+	if g.local != nil {
+		g.note("%s has changed, so the gateway connects to the plant anew; clients must reconnect", g.fieldFile)
+		g.closeEdge()
+	}
+	// A new edge clears only the alarms that it has raised itself.
+	for _, alarm := range g.journal.Alarms() {
+		if strings.HasPrefix(alarm.Name, "device:") {
+			g.journal.Clear(alarm.Name, strings.TrimPrefix(alarm.Name, "device:")+" is being reached anew")
+		}
+	}
+	g.deciding.Lock()
+	g.hold = &restartHold{authority: g.enforced}
+	g.deciding.Unlock()
+	if err = g.openEdge(ctx, plant); err == nil {
+		err = g.serveEdge(ctx)
+	}
+	if err == nil {
+		err = g.publishEndpoints()
+	}
+	switch {
+	case err == nil:
+		g.journal.Clear(edgeAlarm, "clients are served again")
+	case ctx.Err() == nil:
+		g.closeEdge()
+		g.journal.Raise(edgeAlarm, "no client is served, until the gateway can connect anew: "+err.Error())
+	}
+	return err == nil
+}

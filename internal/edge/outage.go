@@ -1,0 +1,37 @@
+package edge
+
+import (
+	"sync"
+	"time"
+)
+
+const plantAlarm = "plant"
+
+// outageAlarms are those that follow from a plant that is away.
+var outageAlarms = []string{"device:", "deadline:", "setpoint:", "broker:field", peersAlarm, "detector", "estimator", "long-hold"}
+
+// outage is the edge's memory of the plant being away.
+type outage struct {
+	mu sync.Mutex
+	// mutedUntil gives the devices time to return, one after another.
+	mutedUntil time.Duration
+}
+
+// watchPlant gives the console one line for a plant that is away, in place of
+// one for each device. A few real devices may go on answering without it.
+func (e *Edge) watchPlant() {
+	e.outage.mu.Lock()
+	defer e.outage.mu.Unlock()
+	now := e.Clock.Now()
+	// Looking ahead puts this alarm before those of the devices.
+	if stale := e.cache.Stale(now + e.timing.StaleAfter/4); 10*len(stale) >= 8*len(e.Grid.Meters) {
+		e.outage.mutedUntil = now + e.timing.StaleAfter + 2*e.timing.Lease()
+		e.Journal.Mute(outageAlarms...)
+		e.Journal.Raise(plantAlarm, "the plant does not answer; start it with `sazt plant`, or check the link to it")
+		return
+	}
+	e.Journal.Clear(plantAlarm, "the plant answers")
+	if now >= e.outage.mutedUntil {
+		e.Journal.Mute()
+	}
+}
