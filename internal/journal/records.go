@@ -10,8 +10,10 @@ import (
 
 // Client is who made a request.
 type Client struct {
-	Name     string `json:"client"`
-	Role     string `json:"role,omitempty"`
+	Name string `json:"client"`
+	Role string `json:"role,omitempty"`
+	// Weak marks a name that rests on a port, an address, or a secret sent in the clear.
+	Weak     bool   `json:"weak,omitempty"`
 	Protocol string `json:"protocol,omitempty"`
 	Address  string `json:"address,omitempty"`
 }

@@ -2,8 +2,10 @@
 package listen
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"syscall"
 )
@@ -18,4 +20,19 @@ func TCP(what, address string) (net.Listener, error) {
 		return nil, fmt.Errorf("%s: %w", what, err)
 	}
 	return l, nil
+}
+
+// HangUp closes a connection at once. Closing a TLS connection in the usual way
+// writes a goodbye, and so can wait for seconds on a peer that does not read.
+func HangUp(conn net.Conn) {
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	_ = conn.Close()
+}
+
+// Silent reports whether err means only that a peer left, or never spoke, as a
+// health check does. That is no refused request.
+func Silent(err error) bool {
+	return errors.Is(err, io.EOF) || errors.Is(err, net.ErrClosed) || errors.Is(err, syscall.ECONNRESET)
 }

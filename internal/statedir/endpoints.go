@@ -21,6 +21,10 @@ type Endpoints struct {
 	ModbusControl string `json:"modbus_control"`
 	MQTT          string `json:"mqtt"`
 	HTTP          string `json:"http"`
+	// These three are there if the state directory has an authority.
+	ModbusTLS string `json:"modbus_tls,omitempty"`
+	MQTTTLS   string `json:"mqtt_tls,omitempty"`
+	HTTPS     string `json:"https,omitempty"`
 	// PlantIO is on the field side, and is repeated here for those who wire a PLC.
 	PlantIO string         `json:"plant_io"`
 	Field   FieldAddresses `json:"field"`
@@ -50,6 +54,8 @@ type Credentials struct {
 	// MQTT has each user's password.
 	MQTT          map[string]string `json:"mqtt"`
 	OperatorToken string            `json:"operator_token"`
+	// ViewerToken reads what the operator's does, and changes nothing.
+	ViewerToken string `json:"viewer_token"`
 }
 
 const credentialsVersion = 1
@@ -86,7 +92,7 @@ func EnsureCredentials(dir string, mqttUsers []string) (Credentials, error) {
 	for _, user := range mqttUsers {
 		c.MQTT[user] = ensure(c.MQTT[user])
 	}
-	if c.OperatorToken = ensure(c.OperatorToken); !made {
+	if c.OperatorToken, c.ViewerToken = ensure(c.OperatorToken), ensure(c.ViewerToken); !made {
 		return c, nil
 	}
 	c.Version = credentialsVersion

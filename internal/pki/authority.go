@@ -1,0 +1,205 @@
+// Package pki is a small local certificate authority, kept as plain PEM files.
+// It needs no running gateway, and a running one notices each change.
+package pki
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"math/big"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/sazt/sazt/internal/statedir"
+)
+
+// Lifetimes. A certificate starts a little early, for clocks that disagree.
+const (
+	DefaultLifetime   = 365 * 24 * time.Hour
+	authorityLifetime = 10 * DefaultLifetime
+	clockSlack        = time.Hour
+)
+
+// ServerName is the name of the gateway's own certificate.
+const ServerName = "gateway"
+
+const authorityName = "ca"
+
+// Dir is an authority's folder.
+type Dir string
+
+// In returns the authority's folder within a state directory.
+func In(stateDir string) Dir { return Dir(filepath.Join(stateDir, "pki")) }
+
+// Cert is the path of a holder's latest certificate.
+func (d Dir) Cert(name string) string { return filepath.Join(string(d), name+".crt") }
+
+// Key is the path of its private key.
+func (d Dir) Key(name string) string { return filepath.Join(string(d), name+".key") }
+
+// CA is the path of the authority's certificate, which clients trust.
+func (d Dir) CA() string { return d.Cert(authorityName) }
+
+// CRL is the path of the list of revoked certificates.
+func (d Dir) CRL() string { return filepath.Join(string(d), "revoked.crl") }
+
+func (d Dir) issued() string { return filepath.Join(string(d), "issued") }
+
+// Exists reports whether the authority has been made.
+func (d Dir) Exists() bool {
+	_, err := os.Stat(d.CA())
+	return !errors.Is(err, os.ErrNotExist)
+}
+
+// Init makes the authority, and the gateway's certificate for hosts.
+func (d Dir) Init(hosts []string) error {
+	release, err := statedir.Lock(string(d), "authority")
+	if err != nil {
+		return err
+	}
+	defer release()
+	if d.Exists() {
+		return fmt.Errorf("there is an authority in %s already, and it was left alone", d)
+	}
+	template := newTemplate("sazt local authority", authorityLifetime)
+	template.IsCA, template.MaxPathLenZero, template.KeyUsage = true, true, x509.KeyUsageCertSign|x509.KeyUsageCRLSign
+	authority, err := sign(template, nil)
+	if err != nil {
+		return err
+	}
+	// The authority's certificate goes last, since it marks the folder as complete.
+	if err := errors.Join(os.MkdirAll(d.issued(), 0o700), d.writeCRL(authority, nil)); err != nil {
+		return err
+	}
+	if _, err := d.issue(authority, serverTemplate(hosts, DefaultLifetime)); err != nil {
+		return err
+	}
+	return d.write(authorityName, authority)
+}
+
+// IssueServer renews the gateway's certificate. It is always good for loopback.
+func (d Dir) IssueServer(hosts []string, lifetime time.Duration) (Issued, error) {
+	return d.Issue(serverTemplate(hosts, lifetime))
+}
+
+func serverTemplate(hosts []string, lifetime time.Duration) *x509.Certificate {
+	template := newTemplate(ServerName, lifetime)
+	template.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth}
+	for _, host := range append([]string{"localhost", "127.0.0.1", "::1"}, hosts...) {
+		if ip := net.ParseIP(host); ip != nil {
+			template.IPAddresses = append(template.IPAddresses, ip)
+		} else {
+			template.DNSNames = append(template.DNSNames, host)
+		}
+	}
+	return template
+}
+
+// Issue signs a template, and stores the pair under its common name. An earlier
+// certificate of that name stays valid until it expires or is revoked.
+func (d Dir) Issue(template *x509.Certificate) (issued Issued, err error) {
+	err = d.change(func(authority *tls.Certificate) error {
+		issued, err = d.issue(authority, template)
+		return err
+	})
+	return issued, err
+}
+
+// change runs one change at a time, so that none is lost.
+func (d Dir) change(work func(authority *tls.Certificate) error) error {
+	if !d.Exists() {
+		return d.missing()
+	}
+	release, err := statedir.Lock(string(d), "authority")
+	if err != nil {
+		return err
+	}
+	defer release()
+	authority, err := tls.LoadX509KeyPair(d.CA(), d.Key(authorityName))
+	if err != nil {
+		return fmt.Errorf("the authority's key: %w", err)
+	}
+	return work(&authority)
+}
+
+func (d Dir) missing() error {
+	return fmt.Errorf("there is no authority in %s; make one with `sazt certs init`", d)
+}
+
+func (d Dir) issue(authority *tls.Certificate, template *x509.Certificate) (Issued, error) {
+	pair, err := sign(template, authority)
+	if err != nil {
+		return Issued{}, err
+	}
+	issued := describe(pair.Leaf)
+	if err := statedir.WriteFile(filepath.Join(d.issued(), issued.Serial+".crt"), encode("CERTIFICATE", pair.Leaf.Raw), 0o644); err != nil {
+		return Issued{}, err
+	}
+	return issued, d.write(issued.Name, pair)
+}
+
+func newTemplate(name string, lifetime time.Duration) *x509.Certificate {
+	serial := make([]byte, 16)
+	rand.Read(serial)
+	serial[0] = serial[0]&0x3F | 0x40 // Positive, and always 32 hex digits.
+	return &x509.Certificate{
+		SerialNumber: new(big.Int).SetBytes(serial), Subject: pkix.Name{CommonName: name},
+		NotBefore: time.Now().Add(-clockSlack), NotAfter: time.Now().Add(lifetime),
+		KeyUsage: x509.KeyUsageDigitalSignature, BasicConstraintsValid: true,
+	}
+}
+
+// sign makes a key and its certificate, which signs itself if authority is nil.
+func sign(template *x509.Certificate, authority *tls.Certificate) (*tls.Certificate, error) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return nil, err
+	}
+	if authority == nil {
+		authority = &tls.Certificate{Leaf: template, PrivateKey: key}
+	}
+	der, err := x509.CreateCertificate(rand.Reader, template, authority.Leaf, key.Public(), authority.PrivateKey)
+	if err != nil {
+		return nil, err
+	}
+	leaf, err := x509.ParseCertificate(der)
+	return &tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key, Leaf: leaf}, err
+}
+
+func (d Dir) write(name string, pair *tls.Certificate) error {
+	key, err := x509.MarshalPKCS8PrivateKey(pair.PrivateKey)
+	if err == nil {
+		err = statedir.WriteFile(d.Key(name), encode("PRIVATE KEY", key), 0o600)
+	}
+	if err != nil {
+		return err
+	}
+	return statedir.WriteFile(d.Cert(name), encode("CERTIFICATE", pair.Leaf.Raw), 0o644)
+}
+
+func encode(kind string, der []byte) []byte {
+	return pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})
+}
+
+func readPEM[T any](path string, parse func([]byte) (T, error)) (parsed T, err error) {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return parsed, err
+	}
+	block, _ := pem.Decode(text)
+	if block == nil {
+		return parsed, fmt.Errorf("%s is not in PEM", path)
+	}
+	if parsed, err = parse(block.Bytes); err != nil {
+		return parsed, fmt.Errorf("%s: %w", path, err)
+	}
+	return parsed, nil
+}
