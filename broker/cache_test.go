@@ -109,3 +109,17 @@ func TestSkewLimitsUnnumberedReadings(t *testing.T) {
 		}
 	}
 }
+
+func TestObservedMetersShareTheInstantButDoNotChooseIt(t *testing.T) {
+	watched := policy.MeterRule{Mode: policy.MeterObservationOnly}
+	rules := policy.NewRules(1, []policy.MeterRule{{Weight: 1}, watched, watched, watched, watched, watched, {Mode: policy.MeterIsolated}}, nil, nil)
+	c := NewCache(7, 0, staleAfter)
+	put(c, 4, 0, 0) // Too early for the limit on skew.
+	c.Put([]int{0, 1, 6}, []float64{5, 5, 5}, 5, 1000*ms)
+	c.Put([]int{1, 2, 3}, []float64{6, 6, 6}, 6, 1100*ms) // A majority, were they counted.
+	put(c, 5, 0, 1100*ms)
+	s := c.Sample(rules, 1100*ms, maxSkew)
+	if s.Scan != 5 || !slices.Equal(s.Meters, []int{0}) || !slices.Equal(s.Observed, []int{1, 5}) || !slices.Equal(s.ObservedMW, []float64{5, 0}) {
+		t.Errorf("got %+v", s)
+	}
+}

@@ -9,13 +9,17 @@ import (
 	"github.com/sazt/sazt/policy"
 )
 
-// Sample is the grid at one instant, as far as it may have influence.
+// Sample is the grid at one instant.
 type Sample struct {
 	// Scan is the scan that the readings share, or 0 if none is numbered.
 	Scan uint32
-	// Meters lists the meters in the sample, and ReadingsMW their readings.
+	// Meters lists the meters that may have influence, and ReadingsMW their readings.
 	Meters     []int
 	ReadingsMW []float64
+	// Observed lists the observation-only meters, and ObservedMW their readings.
+	// They are for judging those meters, never for estimating.
+	Observed   []int
+	ObservedMW []float64
 	// Protected has each protected value at that instant, NaN where unknown.
 	Protected []float64
 }
@@ -23,14 +27,20 @@ type Sample struct {
 // Sample takes the newest scan that the live channels have in common. If they
 // have none, it takes the scan that most of them have, so that one device with
 // a wrong counter loses only its own readings. A channel without scan numbers
-// joins if its reading arrived within maxSkew of that scan.
+// joins if its reading arrived within maxSkew of that scan. An observation-only
+// meter has no say in which scan is taken.
 func (c *Cache) Sample(rules policy.Rules, now, maxSkew time.Duration) Sample {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	live := make([]int, 0, len(c.channels))
+	var observed []int
 	for n := range c.channels {
-		if c.fresh(c.channels[n].latest, now) && (n >= c.meters || Filter(0, rules.Meter(n), Control).Weight > 0) {
+		switch {
+		case !c.fresh(c.channels[n].latest, now):
+		case n >= c.meters || Filter(0, rules.Meter(n), Control).Weight > 0:
 			live = append(live, n)
+		case Filter(0, rules.Meter(n), Monitor).Quality == ObservationOnly:
+			observed = append(observed, n)
 		}
 	}
 	scan, instant := c.commonScan(live, now)
@@ -38,13 +48,20 @@ func (c *Cache) Sample(rules policy.Rules, now, maxSkew time.Duration) Sample {
 		Scan: scan, Meters: make([]int, 0, c.meters), ReadingsMW: make([]float64, 0, c.meters),
 		Protected: slices.Repeat([]float64{math.NaN()}, len(c.channels)-c.meters),
 	}
-	for _, n := range live {
+	atInstant := func(n int) (reading, bool) {
 		r := c.channels[n].latest
-		ok := (r.at - instant).Abs() <= maxSkew
 		if r.scan != 0 {
-			r, ok = c.atScan(n, scan, now)
+			return c.atScan(n, scan, now)
 		}
-		switch {
+		return r, (r.at - instant).Abs() <= maxSkew
+	}
+	for _, n := range observed {
+		if r, ok := atInstant(n); ok {
+			s.Observed, s.ObservedMW = append(s.Observed, n), append(s.ObservedMW, r.value)
+		}
+	}
+	for _, n := range live {
+		switch r, ok := atInstant(n); {
 		case !ok:
 		case n < c.meters:
 			s.Meters, s.ReadingsMW = append(s.Meters, n), append(s.ReadingsMW, r.value)
