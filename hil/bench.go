@@ -68,11 +68,40 @@ func Up(ctx context.Context, o Options) (*Bench, error) {
 func StartPlant(ctx context.Context, o Options) (*simplant.Plant, error) {
 	cfg := cmp.Or(o.Config, new(config.Default()))
 	timing := cfg.Resolved()
+	if _, err := cfg.CheckDevices(cmp.Or(o.Grid, grid.IEEE30())); err != nil {
+		return nil, err
+	}
+	broker, err := outsideBroker(cfg)
+	if err != nil {
+		return nil, err
+	}
 	return simplant.Start(ctx, simplant.Options{
 		Grid: o.Grid, Scenario: o.Scenario, Seed: o.Seed, Epoch: timing.Epoch, Scan: field.ScanInterval(timing.Poll),
 		Link: simplant.Link{Delay: cfg.Emulate.LinkDelay, Jitter: cfg.Emulate.LinkJitter}, DeviceScan: cfg.Emulate.DeviceScan,
+		Real: realDevices(cfg), Broker: broker, Faults: cfg.Emulate.Faults,
 		StateDir: o.StateDir, AutoPorts: o.AutoPorts, Log: o.Log,
 	})
+}
+
+func realDevices(cfg *config.Config) map[string]simplant.RealDevice {
+	devices := map[string]simplant.RealDevice{}
+	for name, d := range cfg.Devices {
+		publish, subscribe := d.Topics()
+		devices[name] = simplant.RealDevice{Publish: publish, Subscribe: subscribe, Password: cmp.Or(d.MQTT, &config.MQTTLink{}).Password}
+	}
+	return devices
+}
+
+// outsideBroker is nil if the plant is to embed its own.
+func outsideBroker(cfg *config.Config) (*simplant.Broker, error) {
+	if cfg.Brokers.Field == nil {
+		return nil, nil
+	}
+	login, err := cfg.Brokers.Field.Login()
+	if err != nil {
+		return nil, cfg.Errorf("brokers.field", "%v", err)
+	}
+	return &simplant.Broker{Address: login.Address, TLS: login.TLS, Password: login.DevicePassword}, nil
 }
 
 // Close stops the gateway, then the plant. Gateway.Run must have returned.

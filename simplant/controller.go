@@ -50,6 +50,9 @@ func (p *Plant) setpointMW(generator int) float64 {
 // writeSetpoint takes a finite value, and returns what the register then holds.
 func (p *Plant) writeSetpoint(d field.Device, mw float64) float64 {
 	gen := p.options.Grid.Generators[d.Generator]
+	if p.conditions[d.Name].faults().Has(field.OwnLimit) {
+		mw = min(mw, ownLimitMW)
+	}
 	w := Write{Device: d.Name, MW: min(max(mw, gen.MinMW), gen.MaxMW)}
 	p.controllers.mu.Lock()
 	defer p.controllers.mu.Unlock()

@@ -7,6 +7,9 @@
 // learns of the plant over those sockets alone. [Plant.Truth],
 // [Plant.WatchWrites] and [Plant.Compromise] are for the bench around both.
 //
+// A device in [Options.Real] is left out, and meets the physics through the
+// process-I/O server. [Plant.SetFaults] makes an emulated one misbehave.
+//
 // Three things keep time:
 //
 //   - Load, governors and frequency follow the clock. A setpoint acts from the

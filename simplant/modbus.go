@@ -1,56 +1,69 @@
 package simplant
 
 import (
-	"errors"
-	"fmt"
-	"io"
-	"log"
 	"math"
 	"slices"
 
 	"github.com/simonvetter/modbus"
 
 	"github.com/sazt/sazt/internal/field"
-	"github.com/sazt/sazt/internal/listen"
 	"github.com/sazt/sazt/internal/point"
 )
 
-const (
-	maxModbusClients = 256 // for each device
-	portAttempts     = 10
-)
-
-// startModbus starts a device's server, and returns its address. The library
-// opens its own listener and cannot report a port that the system chose, so a
-// port is probed first, and may be lost to another process in between.
-func (p *Plant) startModbus(d field.Device) (string, error) {
-	for attempt := 1; ; attempt++ {
-		probe, err := listen.TCP(d.Name, p.listenAddress(d.DefaultPort))
-		if err != nil {
-			return "", err
-		}
-		address := probe.Addr().String()
-		server, err := modbus.NewServer(&modbus.ServerConfiguration{
-			URL: "tcp://" + address, MaxClients: maxModbusClients, Logger: log.New(io.Discard, "", 0),
-		}, modbusDevice{plant: p, Device: d})
-		if err = errors.Join(err, probe.Close()); err != nil {
-			return "", fmt.Errorf("%s: %w", d.Name, err)
-		}
-		if err = server.Start(); err == nil {
-			p.onClose(func() { _ = server.Stop() }) // It fails only on a listener that is closed already.
-			return address, nil
-		}
-		if attempt == portAttempts {
-			return "", fmt.Errorf("%s: %w", d.Name, err)
-		}
+// startModbus starts a device's server, and returns its address.
+func (p *Plant) startModbus(d field.Device, lastAddress string) (string, error) {
+	c := p.conditions[d.Name]
+	port := &port{name: d.Name, handler: modbusDevice{p, c, d}, condition: c}
+	if err := p.listenOn(d.DefaultPort, lastAddress, port.open); err != nil {
+		return "", err
 	}
+	p.ports[d.Name] = port
+	p.onClose(port.close)
+	return port.address, nil
 }
 
 // modbusDevice serves a device's registers to whoever reaches it. The library
 // picks the exception by comparing errors with ==, so none here is wrapped.
 type modbusDevice struct {
-	plant *Plant
+	plant     *Plant
+	condition *condition
 	field.Device
+}
+
+func (d modbusDevice) unitID() uint8 {
+	switch faults := d.condition.faults(); {
+	case faults.Has(field.Unit0):
+		return 0
+	case faults.Has(field.Unit255):
+		return 255
+	}
+	return d.UnitID
+}
+
+// format is how the device stores its values.
+func (d modbusDevice) format() point.Format {
+	format, faults := point.Plain, d.condition.faults()
+	if faults.Has(field.SwappedWords) {
+		format.Order = point.CDAB
+	}
+	if faults.Has(field.Tenths) {
+		format.Scale = 0.1
+	}
+	return format
+}
+
+// locate turns a request's address into a place in the device's own map.
+func (d modbusDevice) locate(unitID uint8, address, count uint16) (uint16, error) {
+	faults := d.condition.faults()
+	switch {
+	case unitID != d.unitID():
+		return 0, modbus.ErrGWPathUnavailable
+	case faults.Has(field.Gaps) && count > 2, faults.Has(field.OneBased) && address == 0:
+		return 0, modbus.ErrIllegalDataAddress
+	case faults.Has(field.OneBased):
+		return address - 1, nil
+	}
+	return address, nil
 }
 
 func (d modbusDevice) HandleCoils(r *modbus.CoilsRequest) ([]bool, error) {
@@ -62,7 +75,7 @@ func (d modbusDevice) HandleDiscreteInputs(r *modbus.DiscreteInputsRequest) ([]b
 }
 
 func (d modbusDevice) refuseBits(unitID uint8) error {
-	if unitID != d.UnitID {
+	if unitID != d.unitID() {
 		return modbus.ErrGWPathUnavailable
 	}
 	return modbus.ErrIllegalFunction
@@ -71,25 +84,30 @@ func (d modbusDevice) refuseBits(unitID uint8) error {
 func (d modbusDevice) HandleInputRegisters(r *modbus.InputRegistersRequest) ([]uint16, error) {
 	d.plant.cross(d.Name)
 	defer d.plant.cross(d.Name)
-	if r.UnitId != d.UnitID {
-		return nil, modbus.ErrGWPathUnavailable
+	address, err := d.locate(r.UnitId, r.Addr, r.Quantity)
+	if err != nil {
+		return nil, err
 	}
 	reading := d.plant.scan.Load().reading(d.plant.options.Grid, d.Device)
-	registers := append(encode(reading.Values), uint16(reading.Scan>>16), uint16(reading.Scan))
-	return window(registers, r.Addr, r.Quantity)
+	if d.condition.faults().Has(field.NoValue) {
+		reading.Values = slices.Repeat([]float32{float32(math.NaN())}, len(reading.Values))
+	}
+	registers := append(encode(d.format(), reading.Values), uint16(reading.Scan>>16), uint16(reading.Scan))
+	return window(registers, address, r.Quantity)
 }
 
 func (d modbusDevice) HandleHoldingRegisters(r *modbus.HoldingRegistersRequest) ([]uint16, error) {
 	d.plant.cross(d.Name)
 	defer d.plant.cross(d.Name)
-	if r.UnitId != d.UnitID {
-		return nil, modbus.ErrGWPathUnavailable
+	address, err := d.locate(r.UnitId, r.Addr, r.Quantity)
+	if err != nil {
+		return nil, err
 	}
-	registers, err := window(encode(d.holdingMW()), r.Addr, r.Quantity)
+	registers, err := window(encode(d.format(), d.holdingMW()), address, r.Quantity)
 	if err != nil || !r.IsWrite {
 		return registers, err
 	}
-	return nil, d.write(r.Addr, r.Args)
+	return nil, d.write(address, r.Args)
 }
 
 // holdingMW lists the values that can be written. A station has none.
@@ -106,29 +124,41 @@ func (d modbusDevice) holdingMW() []float64 {
 
 // write takes all of the values at a mapped address, or none of them.
 func (d modbusDevice) write(address uint16, registers []uint16) error {
-	if address%2 != 0 || len(registers)%2 != 0 {
-		return modbus.ErrIllegalDataAddress
-	}
-	var valuesMW []float64
-	for words := range slices.Chunk(registers, 2) {
-		mw := point.Plain.Decode(words)
-		if math.IsNaN(mw) || d.Kind == field.System && mw < 0 {
-			return modbus.ErrIllegalDataValue
-		}
-		valuesMW = append(valuesMW, mw)
-	}
-	if d.Kind == field.System {
+	valuesMW, err := decode(d.format(), address, registers)
+	switch {
+	case err != nil:
+		return err
+	case d.Kind == field.System && slices.Min(valuesMW) < 0:
+		return modbus.ErrIllegalDataValue
+	case d.Kind == field.System:
 		d.plant.world.orderShedding(int(address/2), valuesMW)
-	} else {
+	case d.condition.wornOut():
+		return modbus.ErrServerDeviceFailure
+	default:
 		d.plant.writeSetpoint(d.Device, valuesMW[0])
 	}
 	return nil
 }
 
-func encode[T float32 | float64](values []T) []uint16 {
+// decode reads the values of a write, which must be whole and finite.
+func decode(format point.Format, address uint16, registers []uint16) ([]float64, error) {
+	if address%2 != 0 || len(registers)%2 != 0 {
+		return nil, modbus.ErrIllegalDataAddress
+	}
+	var values []float64
+	for words := range slices.Chunk(registers, 2) {
+		values = append(values, format.Decode(words))
+	}
+	if slices.ContainsFunc(values, math.IsNaN) {
+		return nil, modbus.ErrIllegalDataValue
+	}
+	return values, nil
+}
+
+func encode[T float32 | float64](format point.Format, values []T) []uint16 {
 	registers := make([]uint16, 0, 2*len(values)+2) // with room for a scan number
 	for _, value := range values {
-		registers = append(registers, point.Plain.Encode(float64(value))...)
+		registers = append(registers, format.Encode(float64(value))...)
 	}
 	return registers
 }

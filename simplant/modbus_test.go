@@ -147,8 +147,8 @@ func TestPortInUseSaysWhatToDo(t *testing.T) {
 	holder, err := listen.TCP("holder", "127.0.0.1:0")
 	must(t, err)
 	defer holder.Close()
-	p := &Plant{options: Options{Host: "127.0.0.1"}}
-	_, err = p.startModbus(field.Device{Name: "rtu-1", DefaultPort: holder.Addr().(*net.TCPAddr).Port})
+	p := &Plant{options: Options{Host: "127.0.0.1"}, conditions: map[string]*condition{"rtu-1": {}}}
+	_, err = p.startModbus(field.Device{Name: "rtu-1", DefaultPort: holder.Addr().(*net.TCPAddr).Port}, "")
 	if err == nil || !strings.HasPrefix(err.Error(), "rtu-1") || !strings.Contains(err.Error(), "--ports auto") {
 		t.Errorf("got %v", err)
 	}

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"sync"
 	"time"
 
@@ -14,12 +13,12 @@ import (
 
 	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/mqttc"
-	"github.com/sazt/sazt/internal/mqttd"
 )
 
 const (
 	defaultMQTTPort = 1884
 	connectTimeout  = 30 * time.Second
+	outsidePatience = 2 * time.Second
 )
 
 // member is one of the plant's MQTT clients.
@@ -53,43 +52,21 @@ func (p *Plant) newMembers() map[string]*member {
 	return members
 }
 
-// account gives each member its own topics alone. The gateway may hear
-// everything, and say nothing in a device's name.
-func (p *Plant) account(name string) (mqttd.User, bool) {
-	if name == field.GatewayName {
-		return mqttd.User{Name: name, Password: p.file.Password, Publish: []string{field.RequestTopic("+")}, Subscribe: []string{"field/#"}}, true
-	}
-	m, ok := p.members[name]
-	if !ok {
-		return mqttd.User{}, false
-	}
-	user := mqttd.User{Name: name, Password: m.password, Publish: m.topics}
-	if m.handle != nil {
-		user.Subscribe = []string{field.RequestTopic(name)}
-	}
-	return user, true
-}
-
-// startMQTT starts the field broker, and returns once every member has joined it.
-func (p *Plant) startMQTT(ctx context.Context) error {
-	broker, err := mqttd.Start(mqttd.Options{
-		Name: "field MQTT broker", Address: p.listenAddress(defaultMQTTPort),
-		StoreDir: filepath.Join(p.options.StateDir, "field-broker"), User: p.account,
-		OnRefusal: func(r mqttd.Refusal) {
-			p.options.Log.Warn("the field broker refused "+r.Detail, zap.String("user", r.User), zap.String("from", r.Address))
-		},
-	})
-	if err != nil {
+// startMQTT returns once every member has joined the field broker. An outside
+// broker may start after the plant, so that is waited for only briefly.
+func (p *Plant) startMQTT(ctx context.Context, lastAddress string) error {
+	outside := p.options.Broker
+	if outside != nil {
+		p.file.MQTT = outside.Address
+	} else if err := p.listenOn(defaultMQTTPort, lastAddress, p.startBroker); err != nil {
 		return err
 	}
-	p.onClose(broker.Close)
-	p.file.MQTT = broker.Address()
 
 	// A gateway that is already running may send a request to the first member
 	// before the last has a client to publish with.
 	allStarted := make(chan struct{})
 	for _, m := range p.members {
-		o := mqttc.Options{Address: broker.Address(), User: m.name, Password: m.password}
+		o := p.login(m)
 		if m.handle != nil {
 			o.Subscriptions = []mqttc.Subscription{{Filter: field.RequestTopic(m.name), Handle: func(request mqttc.Message) {
 				<-allStarted
@@ -105,14 +82,30 @@ func (p *Plant) startMQTT(ctx context.Context) error {
 	close(allStarted)
 	p.onClose(p.closeMembers)
 
-	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	patience := connectTimeout
+	if outside != nil {
+		patience = outsidePatience
+	}
+	joining, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	for _, m := range p.members {
-		if err := m.client.Wait(ctx); err != nil {
+		err := m.client.Wait(joining)
+		if err != nil && (outside == nil || ctx.Err() != nil) {
 			return fmt.Errorf("%s: %w", m.name, err)
+		}
+		if err != nil {
+			p.options.Log.Warn(m.name+" has not joined the field broker, and keeps trying; it needs an account there under that name", zap.Error(err))
+			break
 		}
 	}
 	return nil
+}
+
+func (p *Plant) login(m *member) mqttc.Options {
+	if b := p.options.Broker; b != nil {
+		return mqttc.Options{Address: b.Address, TLS: b.TLS, User: m.name, Password: b.Password}
+	}
+	return mqttc.Options{Address: p.file.MQTT, User: m.name, Password: m.password}
 }
 
 func (p *Plant) closeMembers() {
@@ -139,19 +132,33 @@ func (p *Plant) handleSetpoint(d field.Device, payload []byte) error {
 	if err := json.Unmarshal(payload, &request); err != nil {
 		return err
 	}
-	var heldMW float64
-	if request.SetpointMW == nil {
-		heldMW = p.setpointMW(d.Generator)
-	} else {
-		heldMW = p.writeSetpoint(d, float64(*request.SetpointMW))
+	c := p.conditions[d.Name]
+	faults, isWrite := c.faults(), request.SetpointMW != nil
+	if faults.Has(field.Dead) {
+		return nil
 	}
-	publish(p, d.Name, field.ReplyTopic(d.Name), field.SetpointReply{ID: request.ID, SetpointMW: float32(heldMW)})
+	reply := field.SetpointReply{ID: request.ID}
+	if isWrite && !c.wornOut() {
+		reply.SetpointMW = float32(p.writeSetpoint(d, float64(*request.SetpointMW)))
+	} else {
+		reply.SetpointMW = float32(p.setpointMW(d.Generator))
+	}
+	if late := c.lateReply.Swap(nil); late != nil {
+		publish(p, d.Name, field.ReplyTopic(d.Name), *late)
+	}
+	switch {
+	case isWrite && faults.Has(field.WriteNoReply):
+	case faults.Has(field.LateReply) && c.strikes():
+		c.lateReply.Store(&reply)
+	default:
+		publish(p, d.Name, field.ReplyTopic(d.Name), reply)
+	}
 	return nil
 }
 
 // publish never tries again: the gateway must cope with a lost message, and a
 // late one would mislead it.
-func publish[T field.Reading | field.SetpointReply | field.PeerAck | field.Alerts](p *Plant, from, topic string, message T) {
+func publish[T field.Reading | field.SetpointReply | field.PeerAck | field.Alerts | emptyReading](p *Plant, from, topic string, message T) {
 	m := p.members[from]
 	m.out.send(func() {
 		if err := mqttc.PublishJSON(m.client, topic, message); err != nil {

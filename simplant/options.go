@@ -2,6 +2,7 @@ package simplant
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"time"
@@ -32,7 +33,8 @@ type Options struct {
 	StateDir string
 	// Host is where the servers listen, 127.0.0.1 by default.
 	Host string
-	// AutoPorts takes free ports in place of the fixed ones.
+	// AutoPorts takes free ports in place of the fixed ones: those of the last
+	// run in StateDir where it can, so that a gateway that ran on finds the plant.
 	AutoPorts bool
 	// Link is the emulated delay on every device's link.
 	Link Link
@@ -42,8 +44,31 @@ type Options struct {
 	// LockStepFromMW, if set, gives the generators' first setpoints, and runs the
 	// plant in lock-step: no scenario, and devices show only what Show gives them.
 	LockStepFromMW []float64
+	// Real has the devices that are not emulated, by name.
+	Real map[string]RealDevice
+	// Broker, if set, takes the place of the embedded field broker.
+	Broker *Broker
+	// Faults has the faults that devices show from the start; see [Plant.SetFaults].
+	Faults map[string][]string
 	// Log may be nil.
 	Log *zap.Logger
+}
+
+// RealDevice stands in for an emulated one. One with topics gets an account on
+// the embedded broker, under its own name and for those topics alone.
+type RealDevice struct {
+	Publish, Subscribe []string
+	// Password, if empty, is made by the plant and kept in field.json.
+	Password string
+}
+
+// Broker is an outside MQTT broker. Each emulated device logs in there under its
+// own name, with the one password.
+type Broker struct {
+	// Address is host:port.
+	Address  string
+	TLS      *tls.Config
+	Password string
 }
 
 // complete fills in the defaults, and checks the result.

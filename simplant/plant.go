@@ -1,6 +1,7 @@
 package simplant
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -26,8 +27,9 @@ import (
 // Plant is a running plant. Its methods are safe for concurrent use.
 type Plant struct {
 	options Options
-	devices []field.Device
+	devices []field.Device     // the emulated ones
 	members map[string]*member // by name
+	ports   map[string]*port   // of Modbus devices, by name
 	file    field.File
 
 	world       *world
@@ -36,6 +38,7 @@ type Plant struct {
 	scans       watch.List[Scan]
 	controllers controllers
 	links       map[string]*atomic.Pointer[Link] // by device
+	conditions  map[string]*condition            // by device
 	// gatewayEpoch tells runEpochs that a gateway is setting the pace. It holds
 	// one signal, a second is dropped as saying the same, and it is never closed.
 	gatewayEpoch chan struct{}
@@ -57,15 +60,27 @@ func Start(ctx context.Context, o Options) (*Plant, error) {
 	if o, err = o.complete(); err != nil {
 		return nil, err
 	}
+	devices, err := emulated(o)
+	if err != nil {
+		return nil, err
+	}
 	p := &Plant{
-		options: o, devices: field.Layout(o.Grid), world: newWorld(o, s, clock.System{}),
+		options: o, devices: devices, world: newWorld(o, s, clock.System{}),
 		controllers: controllers{pending: map[int]Write{}}, links: map[string]*atomic.Pointer[Link]{},
+		ports: map[string]*port{}, conditions: map[string]*condition{},
 		stopping:     make(chan struct{}),
 		gatewayEpoch: make(chan struct{}, 1),
 	}
 	names := []string{field.DetectorName, field.ControllerName}
 	for _, d := range p.devices {
-		names = append(names, d.Name)
+		names, p.conditions[d.Name] = append(names, d.Name), &condition{}
+	}
+	for name, faultNames := range o.Faults {
+		faults, err := p.parseFaults(name, faultNames)
+		if err != nil {
+			return nil, err
+		}
+		p.conditions[name].set(faults)
 	}
 	for _, name := range names {
 		p.links[name] = &atomic.Pointer[Link]{}
@@ -87,11 +102,12 @@ func (p *Plant) start(ctx context.Context) error {
 	p.onClose(release)
 
 	path := filepath.Join(p.options.StateDir, "field.json")
+	last := p.lastFile(path)
 	p.file = field.File{
-		Version: field.FileVersion, Password: p.gatewayPassword(path),
+		Version: field.FileVersion, Password: cmp.Or(last.Password, rand.Text()), DevicePasswords: p.makeDevicePasswords(last),
 		Addresses: field.Addresses{Modbus: map[string]string{}},
 	}
-	if err := p.startMQTT(ctx); err != nil {
+	if err := p.startMQTT(ctx, last.MQTT); err != nil {
 		return err
 	}
 	p.show(firstScanNumber(p.world.clock.Date()), p.world.sample())
@@ -99,9 +115,12 @@ func (p *Plant) start(ctx context.Context) error {
 		if d.Protocol != field.Modbus {
 			continue
 		}
-		if p.file.Modbus[d.Name], err = p.startModbus(d); err != nil {
+		if p.file.Modbus[d.Name], err = p.startModbus(d, last.Modbus[d.Name]); err != nil {
 			return err
 		}
+	}
+	if p.file.PlantIO, err = p.startPlantIO(last.PlantIO); err != nil {
+		return err
 	}
 	if err := statedir.WriteJSON(path, p.file, 0o600); err != nil {
 		return fmt.Errorf("writing %s: %w", path, err)
@@ -133,36 +152,39 @@ func (p *Plant) every(interval time.Duration, work func()) {
 	})
 }
 
-// gatewayPassword keeps the last run's, so that a gateway can outlive the plant.
-func (p *Plant) gatewayPassword(path string) string {
+// lastFile has the passwords and ports to keep, so that a gateway can outlive the plant.
+func (p *Plant) lastFile(path string) field.File {
 	last, err := field.ReadFile(path)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		p.options.Log.Warn("the gateway gets a new field password; restart any gateway that has the old one", zap.Error(err))
 	}
-	if last.Password == "" {
-		return rand.Text()
-	}
-	return last.Password
+	return last
 }
 
-func (p *Plant) listenAddress(fixedPort int) string {
-	if p.options.AutoPorts {
-		return net.JoinHostPort(p.options.Host, "0")
+// listenOn has open listen on a server's fixed port or, with free ports, on its
+// last one and failing that on any.
+func (p *Plant) listenOn(fixedPort int, lastAddress string, open func(address string) error) error {
+	host := p.options.Host
+	if !p.options.AutoPorts {
+		return open(net.JoinHostPort(host, strconv.Itoa(fixedPort)))
 	}
-	return net.JoinHostPort(p.options.Host, strconv.Itoa(fixedPort))
+	if _, port, err := net.SplitHostPort(lastAddress); err == nil && open(net.JoinHostPort(host, port)) == nil {
+		return nil
+	}
+	return open(net.JoinHostPort(host, "0"))
 }
 
 // Field returns what a gateway needs to reach the plant, as field.json has it.
 func (p *Plant) Field() field.File {
 	f := p.file
-	f.Modbus = maps.Clone(f.Modbus)
+	f.Modbus, f.DevicePasswords = maps.Clone(f.Modbus), maps.Clone(f.DevicePasswords)
 	return f
 }
 
 func (p *Plant) onClose(closer func()) { p.closers = append(p.closers, closer) }
 
 // Close stops the plant, ends every connection and frees the state directory.
-// field.json stays, for its password. A second Close does nothing.
+// field.json stays, for its passwords and ports. A second Close does nothing.
 func (p *Plant) Close() {
 	p.closing.Do(func() {
 		close(p.stopping)

@@ -44,7 +44,7 @@ func (p *Plant) show(number uint32, values sample) {
 	p.scan.Store(s)
 	for _, d := range p.devices {
 		if d.Protocol == field.MQTT {
-			publish(p, d.Name, field.ReadingTopic(d.Name), s.reading(p.options.Grid, d))
+			p.publishReading(d.Name, s.reading(p.options.Grid, d))
 		}
 	}
 }

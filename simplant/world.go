@@ -69,15 +69,26 @@ type sample struct {
 	demandMW, forecastMW, frequencyHz float64
 }
 
-func (w *world) sample() sample {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+// exact is what perfect instruments would show now. The caller holds mu.
+func (w *world) exact() sample {
 	w.catchUp()
 	p := w.physics
-	s := sample{
+	return sample{
 		meterMW: w.grid.ReadingsMW(p.anglesRad()), outputMW: slices.Clone(p.outputMW),
 		demandMW: p.demandMW(), forecastMW: p.forecastMW(), frequencyHz: p.frequencyHz(),
 	}
+}
+
+func (w *world) trueSample() sample {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.exact()
+}
+
+func (w *world) sample() sample {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	s := w.exact()
 	sigmaMW := w.grid.SigmaMW(s.outputMW, noiseShare, noiseFloorPU)
 	attackMW := make([]float64, len(sigmaMW))
 	w.adversary.Attack(attackMW, sigmaMW)

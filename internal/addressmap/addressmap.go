@@ -15,6 +15,8 @@ const (
 	FieldSide   = "field"
 )
 
+var systemValues = []string{"demand_mw", "forecast_mw", "frequency_hz"}
+
 // Register is one value in a Modbus map.
 type Register struct {
 	Side    string `json:"side"`
@@ -51,9 +53,11 @@ func Of(g *grid.Grid) Map {
 		m.addControl(g, d)
 	}
 	m.topic(ControlSide, "", edge.AlertsTopic, "ids writes", "an outside detector's report")
+	m.topic(ControlSide, "", edge.MonitorTopic+"audit", "monitor reads", "the head of the audit chain")
 	for _, d := range devices {
 		m.addField(g, d)
 	}
+	m.addPlantIO(g)
 	m.topic(FieldSide, field.DetectorName, field.AlertsTopic, "detector writes", "its report, once an epoch")
 	m.topic(FieldSide, field.ControllerName, field.RequestTopic(field.ControllerName), "gateway writes", "each meter's peer authority")
 	m.topic(FieldSide, field.ControllerName, field.ReplyTopic(field.ControllerName), "netctl writes", "the version that it enforces")
@@ -76,7 +80,7 @@ func (m *Map) values(side string, g *grid.Grid, d field.Device) {
 		case d.Kind == field.Station:
 			unit, holds = g.Meters[d.Meters[i]].ID, "value_mw"
 		case d.Kind == field.System:
-			holds = []string{"demand_mw", "forecast_mw", "frequency_hz"}[i]
+			holds = systemValues[i]
 		case side == ControlSide:
 			holds = []string{"output_mw", "low_mw", "high_mw"}[i]
 		default:
@@ -108,6 +112,23 @@ func (m *Map) addControl(g *grid.Grid, d field.Device) {
 		m.register(ControlSide, d, d.Name, "input", edge.StatusAddress, "uint16", "mode")
 		m.topic(ControlSide, d.Name, edge.CommandTopic+d.Name, "control writes", "a setpoint")
 		m.topic(ControlSide, d.Name, edge.ResultTopic+d.Name, "control reads", "each command's result")
+	}
+}
+
+// addPlantIO lists the server under unit id 1, though it answers on any.
+func (m *Map) addPlantIO(g *grid.Grid) {
+	add := func(unit, table string, address int, holds string) {
+		m.register(FieldSide, field.Device{Name: field.PlantIOName, UnitID: 1}, unit, table, address, "float32", holds)
+	}
+	for i, holds := range systemValues {
+		add(field.SystemName, "input", field.PlantIOSystem+2*i, holds)
+	}
+	for i, gen := range g.Generators {
+		add(gen.ID, "input", field.PlantIOGenerators+2*i, "output_mw")
+		add(gen.ID, "holding", field.PlantIOGenerators+2*i, "actuator_mw")
+	}
+	for i, meter := range g.Meters {
+		add(meter.ID, "input", field.PlantIOMeters+2*i, "true_mw")
 	}
 }
 

@@ -24,6 +24,9 @@ type File struct {
 	Addresses
 	// Password is the field broker's password for the user GatewayName.
 	Password string `json:"password"`
+	// DevicePasswords has the one that the plant made for each real MQTT device
+	// that was given none.
+	DevicePasswords map[string]string `json:"device_passwords,omitempty"`
 }
 
 // ReadFile reads a field.json.
