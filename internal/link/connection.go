@@ -21,6 +21,11 @@ type connection struct {
 	// trustIdle is how long the connection may have been idle and still be
 	// trusted with a write. It shrinks when the device hangs up sooner.
 	trustIdle time.Duration
+	// firstOwed says that the first request of an earlier connection timed out.
+	// The library numbers each connection's requests from 1, so a serial bridge
+	// that hands the late answer to the next connection makes it look like the
+	// answer to that one's first.
+	firstOwed bool
 }
 
 var exceptions = []error{
@@ -96,7 +101,8 @@ func (c *connection) exchange(unit uint8, request func(*modbus.ModbusClient) err
 }
 
 // read tries again at once if a connection that had been working turns out to
-// have been closed, which reads, unlike writes, can afford.
+// have been closed, or if the answer may be an earlier request's. Reads, unlike
+// writes, can afford that.
 func (c *connection) read(unit uint8, b block) (words []uint16, took time.Duration, err error) {
 	for {
 		reused, idle := c.client != nil, time.Since(c.usedAt)
@@ -108,6 +114,12 @@ func (c *connection) read(unit uint8, b block) (words []uint16, took time.Durati
 			words, err = client.ReadRegisters(b.start, b.count, b.table)
 			return err
 		})
+		if !reused && errors.Is(err, modbus.ErrRequestTimedOut) {
+			c.firstOwed = true
+		} else if !reused && c.firstOwed && c.client != nil {
+			c.firstOwed = false
+			continue
+		}
 		var protocolFault modbus.Error
 		if err == nil || !reused || errors.As(err, &protocolFault) {
 			return words, took, err
