@@ -131,5 +131,9 @@ func (c *connection) read(unit uint8, b block) (words []uint16, took time.Durati
 // minTrustIdle keeps a device's restart from putting a read before every write.
 const minTrustIdle = 100 * time.Millisecond
 
+// realTrustIdle is for a real device, which may hang up well within its timeout.
+// It is above the default poll interval, so that a write seldom waits for a read.
+const realTrustIdle = 250 * time.Millisecond
+
 // doubtful reports whether the device may have hung up unnoticed.
 func (c *connection) doubtful() bool { return c.client == nil || time.Since(c.usedAt) > c.trustIdle }

@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -56,6 +57,9 @@ func StartModbus(o ModbusOptions, sink Sink) *Modbus {
 		m.conn.timeout = max(m.conn.timeout, d.Timeout)
 	}
 	m.conn.trustIdle = m.conn.timeout
+	if slices.ContainsFunc(o.Devices, func(d ModbusDevice) bool { return d.Verify }) {
+		m.conn.trustIdle = min(m.conn.trustIdle, realTrustIdle)
+	}
 	m.poller.Go(func() { pollEvery(o.Poll, m.nudge, m.done, m.pollAll) })
 	return m
 }
