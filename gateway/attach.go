@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"fmt"
+	"net"
 	"reflect"
 	"strings"
 	"time"
@@ -25,10 +26,18 @@ const (
 func (g *Gateway) openEdge(ctx context.Context, plant field.File) error {
 	cfg := g.started
 	if at := g.Endpoints(); at.HTTP != "" {
-		cfg.Listen.ModbusMonitor, cfg.Listen.ModbusControl, cfg.Listen.MQTT = at.ModbusMonitor, at.ModbusControl, at.MQTT
+		for address, opened := range map[*string]string{
+			&cfg.Listen.ModbusMonitor: at.ModbusMonitor, &cfg.Listen.ModbusControl: at.ModbusControl, &cfg.Listen.MQTT: at.MQTT,
+			&cfg.Listen.ModbusTLS: at.ModbusTLS, &cfg.Listen.MQTTTLS: at.MQTTTLS,
+		} {
+			if _, port, err := net.SplitHostPort(opened); err == nil {
+				host, _, _ := net.SplitHostPort(*address)
+				*address = net.JoinHostPort(host, port)
+			}
+		}
 	}
 	local, err := edge.Open(ctx, edge.Options{
-		Grid: g.grid, Config: cfg, Field: plant, Credentials: g.credentials,
+		Grid: g.grid, Config: cfg, Field: plant, Registry: g.registry,
 		StateDir: g.stateDir, Journal: g.journal, Clock: g.clock,
 	})
 	if err != nil {
@@ -71,7 +80,7 @@ func (g *Gateway) serveEdge(ctx context.Context) error {
 
 func (g *Gateway) publishEndpoints() error {
 	endpoints := g.local.Endpoints()
-	endpoints.HTTP = g.httpAddress
+	endpoints.HTTP, endpoints.HTTPS = g.httpAddress, g.httpsAddress
 	g.endpoints.Store(&endpoints)
 	return statedir.WriteJSON(g.endpointsPath(), endpoints, 0o644)
 }

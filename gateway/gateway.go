@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,6 +28,7 @@ import (
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/grid"
+	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/journal"
 	"github.com/sazt/sazt/internal/record"
 	"github.com/sazt/sazt/internal/statedir"
@@ -63,17 +65,17 @@ type Gateway struct {
 	stateDir  string
 	fieldFile string
 	// started is the configuration as it was at the start.
-	started     config.Config
-	grid        *grid.Grid
-	clock       clock.Clock
-	timing      config.Timing
-	audit       *audit.Log
-	journal     *journal.Journal
-	credentials statedir.Credentials
-	httpAddress string
-	endpoints   atomic.Pointer[statedir.Endpoints]
-	closers     []func()
-	closeOnce   sync.Once
+	started                   config.Config
+	grid                      *grid.Grid
+	clock                     clock.Clock
+	timing                    config.Timing
+	audit                     *audit.Log
+	journal                   *journal.Journal
+	registry                  *identity.Registry
+	httpAddress, httpsAddress string
+	endpoints                 atomic.Pointer[statedir.Endpoints]
+	closers                   []func()
+	closeOnce                 sync.Once
 
 	// deciding is held through each epoch and each override, and guards the decider
 	// and the edge, which is replaced if the plant moves.
@@ -112,7 +114,7 @@ func (g *Gateway) start(ctx context.Context, cfg config.Config, o Options) error
 	if err != nil {
 		return err
 	}
-	serveHTTP, err := g.openHTTP(cfg.Listen.HTTP)
+	serveHTTP, err := g.openHTTP(cfg.Listen)
 	if err != nil {
 		return err
 	}
@@ -149,9 +151,6 @@ func (g *Gateway) openState(cfg config.Config, console *zap.Logger) error {
 	if err := os.Remove(g.endpointsPath()); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
-	if g.credentials, err = statedir.EnsureCredentials(g.stateDir, edge.MQTTUsers); err != nil {
-		return err
-	}
 	const maxSegmentBytes = 8 << 20
 	capBytes := cfg.Audit.MaxMiB << 20
 	g.audit, err = audit.Open(g.stateDir, audit.Options{
@@ -168,6 +167,14 @@ func (g *Gateway) openState(cfg config.Config, console *zap.Logger) error {
 			console.Error("closing the audit log: " + err.Error())
 		}
 	})
+	g.registry, err = identity.Open(identity.Options{StateDir: g.stateDir, Known: cfg.Clients, Limits: cfg.Limits, Journal: g.journal, Clock: g.clock})
+	if err != nil {
+		return err
+	}
+	g.closers = append(g.closers, g.registry.Close)
+	if exposed := cfg.Listen.Exposed(); exposed != nil {
+		g.note("warning: other machines can reach %s without TLS, so anyone on that network can listen in or pose as a client", strings.Join(exposed, ", "))
+	}
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -18,6 +19,9 @@ import (
 // serve says where to connect, runs the gateway to its end, and sums the run up.
 func serve(ctx context.Context, g *gateway.Gateway, s *settings, cfg config.Config, reloads reloadRequests, guarded string) error {
 	printBanner(prose(*s.asJSON), g.Endpoints(), s, cfg, guarded)
+	if at := g.Endpoints(); at.ModbusTLS+at.MQTTTLS+at.HTTPS != "" {
+		fmt.Fprintf(prose(*s.asJSON), "With TLS: Modbus %s, MQTT %s, HTTPS %s.\n", cmp.Or(at.ModbusTLS, config.Off), cmp.Or(at.MQTTTLS, config.Off), cmp.Or(at.HTTPS, config.Off))
+	}
 	printEmulation(prose(*s.asJSON), &cfg)
 	stop := reloads.follow(g, s)
 	g.Run(ctx, s.epochs)

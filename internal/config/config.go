@@ -11,6 +11,7 @@ import (
 
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/strictyaml"
 	"github.com/sazt/sazt/internal/timing"
 )
@@ -32,11 +33,13 @@ type Config struct {
 	// Delays is what the engine plans on: live, paper, slow, or a profile's path.
 	Delays string `yaml:"timing"`
 	// Deadline is the p99 delay beyond which a generator is not counted on for balancing.
-	Deadline time.Duration `yaml:"deadline"`
-	Emulate  Emulate       `yaml:"emulate"`
-	Listen   Listen        `yaml:"listen"`
-	Audit    Audit         `yaml:"audit"`
-	Engine   engine.Params `yaml:"engine"`
+	Deadline time.Duration             `yaml:"deadline"`
+	Emulate  Emulate                   `yaml:"emulate"`
+	Listen   Listen                    `yaml:"listen"`
+	Audit    Audit                     `yaml:"audit"`
+	Engine   engine.Params             `yaml:"engine"`
+	Clients  map[string]identity.Known `yaml:"clients"`
+	Limits   identity.Limits           `yaml:"limits"`
 	// Devices are the real devices, by the names of their emulated twins.
 	Devices map[string]Device `yaml:"devices"`
 	Brokers Brokers           `yaml:"brokers"`
@@ -125,21 +128,46 @@ func (t Timing) Lease() time.Duration { return 3 * t.Epoch }
 // InstallDeadline is the most time from taking evidence to enforcing the rules made from it.
 func (t Timing) InstallDeadline() time.Duration { return t.Epoch / 2 }
 
-// Listen holds the control side's addresses. Port 0 takes a free port.
+// Listen holds the addresses to serve on. Port 0 takes a free port, and Off
+// serves nothing. The TLS listeners open if the state directory has an authority.
 type Listen struct {
 	ModbusMonitor string `yaml:"modbus_monitor"`
 	ModbusControl string `yaml:"modbus_control"`
 	MQTT          string `yaml:"mqtt"`
 	HTTP          string `yaml:"http"`
+	ModbusTLS     string `yaml:"modbus_tls"`
+	MQTTTLS       string `yaml:"mqtt_tls"`
+	HTTPS         string `yaml:"https"`
+	// FieldHost is where an emulated plant listens, and where the gateway finds it.
+	FieldHost string `yaml:"field_host"`
+	// AllowPlain permits a listener without TLS on something other than loopback.
+	AllowPlain bool `yaml:"allow_plain"`
 }
+
+// Off is the address of a listener that is not wanted.
+const Off = "off"
 
 type listener struct {
 	key     string
 	address *string
+	plain   bool
 }
 
 func (l *Listen) each() []listener {
-	return []listener{{"modbus_monitor", &l.ModbusMonitor}, {"modbus_control", &l.ModbusControl}, {"mqtt", &l.MQTT}, {"http", &l.HTTP}}
+	return []listener{
+		{"modbus_monitor", &l.ModbusMonitor, true}, {"modbus_control", &l.ModbusControl, true}, {"mqtt", &l.MQTT, true}, {"http", &l.HTTP, true},
+		{"modbus_tls", &l.ModbusTLS, false}, {"mqtt_tls", &l.MQTTTLS, false}, {"https", &l.HTTPS, false},
+	}
+}
+
+// Exposed lists the keys of the control side's plain listeners that other machines can reach.
+func (l *Listen) Exposed() (keys []string) {
+	for _, each := range l.each() {
+		if host, _, err := net.SplitHostPort(*each.address); err == nil && each.plain && !IsLoopback(host) {
+			keys = append(keys, "listen."+each.key)
+		}
+	}
+	return keys
 }
 
 // UseFreePorts keeps each host, and lets the system choose each port.
@@ -178,7 +206,10 @@ type Audit struct {
 func Default() Config {
 	return Config{
 		Version: Version, OnExcess: Clamp, Dispatch: Internal, Delays: timing.Live, Deadline: 500 * time.Millisecond,
-		Listen: Listen{ModbusMonitor: "127.0.0.1:5020", ModbusControl: "127.0.0.1:5021", MQTT: "127.0.0.1:1883", HTTP: "127.0.0.1:8030"},
+		Listen: Listen{
+			ModbusMonitor: "127.0.0.1:5020", ModbusControl: "127.0.0.1:5021", MQTT: "127.0.0.1:1883", HTTP: "127.0.0.1:8030",
+			ModbusTLS: "127.0.0.1:8802", MQTTTLS: "127.0.0.1:8883", HTTPS: "127.0.0.1:8443", FieldHost: "127.0.0.1",
+		},
 		Audit:  Audit{MaxMiB: 256, Sync: SyncInterval, SyncInterval: 5 * time.Second},
 		Engine: engine.DefaultParams(),
 	}

@@ -25,6 +25,11 @@ version: 1
 #   modbus_control: 127.0.0.1:5021
 #   mqtt: 127.0.0.1:1883
 #   http: 127.0.0.1:8030
+#   modbus_tls: 127.0.0.1:8802 # these three open after `sazt certs init`
+#   mqtt_tls: 127.0.0.1:8883
+#   https: 127.0.0.1:8443
+#   field_host: 127.0.0.1 # where the emulated plant listens
+#   allow_plain: false # true lets other machines reach a listener without TLS
 
 # audit:
 #   max_mib: 256

@@ -2,13 +2,16 @@ package config
 
 import (
 	"cmp"
+	"maps"
 	"net"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/timing"
 )
 
@@ -20,7 +23,7 @@ const (
 
 // Validate returns the first mistake in c, with its line if it came from a file.
 func (c *Config) Validate() error {
-	return cmp.Or(c.validateTiming(), c.validateListen(), c.validateAudit(), c.validateEngine(), c.validateBrokers())
+	return cmp.Or(c.validateTiming(), c.validateListen(), c.validateAudit(), c.validateEngine(), c.validateBrokers(), c.validateClients())
 }
 
 // MaxEmulatedDelay bounds each emulated delay.
@@ -49,13 +52,46 @@ func (c *Config) validateTiming() error {
 
 func (c *Config) validateListen() error {
 	for _, l := range c.Listen.each() {
-		host, err := c.hostOf("listen."+l.key, *l.address)
-		if err != nil {
+		if *l.address == Off && l.key != "http" { // The command line needs that one.
+			continue
+		}
+		if _, err := c.hostOf("listen."+l.key, *l.address); err != nil {
 			return err
 		}
-		if !IsLoopback(host) {
-			return c.source.Errorf("listen."+l.key, "%s is not a loopback address; use 127.0.0.1", host)
+	}
+	if ip, err := netip.ParseAddr(c.Listen.FieldHost); c.Listen.FieldHost == "" || err == nil && ip.IsUnspecified() {
+		return c.source.Errorf("listen.field_host", "the gateway connects to this, so name the one address or host name that it can reach")
+	}
+	exposed := c.Listen.Exposed()
+	if !IsLoopback(c.Listen.FieldHost) {
+		exposed = append(exposed, "listen.field_host")
+	}
+	if exposed != nil && !c.Listen.AllowPlain {
+		return c.source.Errorf(exposed[0], "other machines could reach this without TLS; use 127.0.0.1 or a TLS listener, or set listen.allow_plain: true")
+	}
+	return nil
+}
+
+func (c *Config) validateClients() error {
+	if c.Limits.Connections < 0 || c.Limits.RequestsPerS < 0 {
+		return c.source.Errorf("limits", "a limit cannot be negative; leave it out for the default")
+	}
+	owners := map[netip.Addr]string{}
+	for _, name := range slices.Sorted(maps.Keys(c.Clients)) {
+		known, path := c.Clients[name], "clients."+name
+		switch err := identity.CheckName(name); {
+		case err != nil:
+			return c.source.Errorf(path, "%v", err)
+		case name == "operator" || name == "viewer":
+			return c.source.Errorf(path, "that name belongs to a token; choose another")
+		case known.Address.IsValid() == (known.Role != ""):
+			return c.source.Errorf(path, "give either an address, for a plain Modbus client whose port gives its role, or a role, for an MQTT user")
+		case known.Units != nil && len(known.Units) == 0:
+			return c.source.Errorf(path+".units", "the list is empty; name some units, or leave it out for all")
+		case known.Address.IsValid() && owners[known.Address] != "":
+			return c.source.Errorf(path+".address", "%s has this address too; keep one of them", owners[known.Address])
 		}
+		owners[known.Address] = name
 	}
 	return nil
 }

@@ -43,6 +43,18 @@ func (c *Config) CheckDevices(g *grid.Grid) (warnings []error, err error) {
 			return nil, err
 		}
 	}
+	for name, known := range c.Clients {
+		for _, unit := range known.Units {
+			if !slices.Contains(g.Units(), unit) {
+				return nil, c.source.Errorf("clients."+name+".units", "there is no unit %q; %s", unit, strictyaml.Suggest(unit, g.Units()))
+			}
+		}
+	}
+	for _, d := range field.Layout(g) {
+		if _, err := field.ParseFaults(d, c.Emulate.Faults[d.Name]); err != nil {
+			return nil, c.source.Errorf("emulate.faults."+d.Name, "%v", err)
+		}
+	}
 	return check.warnings, nil
 }
 

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/journal"
 	"github.com/sazt/sazt/internal/link"
 	"github.com/sazt/sazt/internal/mqttc"
@@ -57,18 +58,20 @@ func parseAlerts(m mqttc.Message) ([]string, error) {
 
 // onAlerts takes a detector's report. A generator's name stands for the meters
 // at its station. An unknown name is refused, and the known ones still count.
-func (e *Edge) onAlerts(from journal.Client, m mqttc.Message) {
+func (e *Edge) onAlerts(from journal.Client, reach identity.Identity, m mqttc.Message) {
 	units, err := parseAlerts(m)
 	if err != nil {
 		e.Journal.Refuse(journal.Refusal{Client: from, Reason: reasonFor(err), Detail: "alerts: " + err.Error()})
 		return
 	}
 	var (
-		meters  []int
-		unknown []string
+		meters          []int
+		unknown, barred []string
 	)
 	for _, unit := range units {
-		if i, ok := e.Grid.MeterIndex(unit); ok {
+		if !reach.MayTouch(unit) {
+			barred = append(barred, unit)
+		} else if i, ok := e.Grid.MeterIndex(unit); ok {
 			meters = append(meters, i)
 		} else if i, ok := e.Grid.GeneratorIndex(unit); ok {
 			meters = append(meters, e.Grid.GeneratorMeters[i]...)
@@ -79,7 +82,11 @@ func (e *Edge) onAlerts(from journal.Client, m mqttc.Message) {
 	if unknown != nil {
 		e.Journal.Refuse(journal.Refusal{Client: from, Unit: unknown[0], Reason: policy.UnknownUnit, Detail: "alerts name " + strings.Join(unknown, ", ")})
 	}
-	if unknown == nil || meters != nil {
+	if barred != nil {
+		e.Journal.Refuse(journal.Refusal{Client: from, Unit: barred[0], Reason: policy.NoAuthority, Detail: "alerts name " + strings.Join(barred, ", ")})
+	}
+	// The silence of a detector that watches only some units vouches for none.
+	if meters != nil || len(units) == 0 && reach.Units == nil {
 		e.alerts.add(from.Name, meters)
 	}
 }

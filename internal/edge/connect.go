@@ -5,6 +5,7 @@ import (
 
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/link"
 	"github.com/sazt/sazt/internal/mqttc"
 	"github.com/sazt/sazt/internal/point"
@@ -40,7 +41,7 @@ func (e *Edge) connectField() error {
 	e.listDevices()
 	e.endpoints.PlantIO = e.Field.PlantIO
 	plan := &fieldPlan{connections: map[string]*link.ModbusOptions{}, subscriptions: []mqttc.Subscription{
-		{Filter: field.AlertsTopic, Handle: func(m mqttc.Message) { e.onAlerts(fieldClient(field.DetectorName), m) }},
+		{Filter: field.AlertsTopic, Handle: func(m mqttc.Message) { e.onAlerts(fieldClient(field.DetectorName), identity.Identity{}, m) }},
 		{Filter: field.ReplyTopic(field.ControllerName), Handle: e.onPeerAck},
 	}}
 	for id, d := range e.devices {

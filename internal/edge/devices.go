@@ -62,7 +62,7 @@ func (d *device) recentDelays() timing.Recent {
 }
 
 func fieldClient(name string) journal.Client {
-	return journal.Client{Name: name, Role: "field", Protocol: string(field.MQTT)}
+	return journal.Client{Name: name, Role: "field", Weak: true, Protocol: string(field.MQTT)}
 }
 
 // watchDevices gives one line to each change of a device's state, however long it is away.

@@ -17,6 +17,7 @@ import (
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/grid"
+	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/journal"
 	"github.com/sazt/sazt/internal/mqttc"
 	"github.com/sazt/sazt/internal/statedir"
@@ -24,13 +25,13 @@ import (
 
 // Options configure an Edge.
 type Options struct {
-	Grid        *grid.Grid
-	Config      config.Config
-	Field       field.File
-	Credentials statedir.Credentials
-	StateDir    string
-	Journal     *journal.Journal
-	Clock       clock.Clock
+	Grid     *grid.Grid
+	Config   config.Config
+	Field    field.File
+	Registry *identity.Registry
+	StateDir string
+	Journal  *journal.Journal
+	Clock    clock.Clock
 }
 
 // Edge is safe to share.

@@ -96,9 +96,9 @@ func (e *Edge) newCommandInbox() *commandInbox {
 	return in
 }
 
-func (in *commandInbox) receive(m mqttc.Message) {
+func (in *commandInbox) receive(from journal.Client, m mqttc.Message) {
 	e, unit := in.edge, strings.TrimPrefix(m.Topic, CommandTopic)
-	r := request{client: mqttClient("control"), arrived: e.Clock.Now(), id: json.RawMessage("null"), mw: math.NaN()}
+	r := request{client: from, arrived: e.Clock.Now(), id: json.RawMessage("null"), mw: math.NaN()}
 	c, err := parseCommand(m)
 	if c.ID != nil {
 		r.id = c.ID

@@ -2,6 +2,7 @@ package edge
 
 import (
 	"cmp"
+	"crypto/tls"
 	"encoding/binary"
 	"fmt"
 	"math"
@@ -9,18 +10,12 @@ import (
 
 	"github.com/sazt/sazt/broker"
 	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/journal"
 	"github.com/sazt/sazt/internal/listen"
 	"github.com/sazt/sazt/internal/mbserver"
 	"github.com/sazt/sazt/pep"
 	"github.com/sazt/sazt/policy"
-)
-
-// The roles of clients.
-const (
-	roleMonitor  = "monitor"
-	roleControl  = "control"
-	roleDetector = "detector"
 )
 
 // unitTable finds a device by its unit id on the control side.
@@ -31,68 +26,84 @@ func (e *Edge) openModbus() error {
 	for _, d := range e.devices {
 		units[d.UnitID] = d
 	}
-	for _, port := range []struct {
-		role, address string
-		opened        *string
-	}{
-		{roleMonitor, e.Config.Listen.ModbusMonitor, &e.endpoints.ModbusMonitor},
-		{roleControl, e.Config.Listen.ModbusControl, &e.endpoints.ModbusControl},
-	} {
-		l, err := listen.TCP("Modbus "+port.role+" port", port.address)
-		if err != nil {
-			return err
-		}
-		*port.opened = l.Addr().String()
-		stop := func() { _ = l.Close() }
-		e.closers = append(e.closers, func() { stop() })
-		e.serve = append(e.serve, func() {
-			stop = mbserver.Serve(l, mbserver.DefaultLimits, func(c net.Conn) (mbserver.Session, bool) {
-				return e.newSession(c, port.role, units), true
-			}).Close
-		})
+	listeners := e.Config.Listen
+	return cmp.Or(
+		e.listen("Modbus monitor port", listeners.ModbusMonitor, false, &e.endpoints.ModbusMonitor, e.serveModbus(identity.Monitor, units)),
+		e.listen("Modbus control port", listeners.ModbusControl, false, &e.endpoints.ModbusControl, e.serveModbus(identity.Control, units)),
+		e.listen("Modbus TLS port", listeners.ModbusTLS, true, &e.endpoints.ModbusTLS, e.serveModbus("", units)),
+	)
+}
+
+// serveModbus gives plain clients portRole. Over TLS the certificate gives the role.
+func (e *Edge) serveModbus(portRole identity.Role, units *unitTable) func(net.Listener) (stop func()) {
+	return func(l net.Listener) func() {
+		return mbserver.Serve(l, mbserver.DefaultLimits, func(c net.Conn) (mbserver.Session, bool) {
+			ticket := e.admitModbus(c, portRole)
+			if ticket == nil {
+				return nil, false
+			}
+			s := &session{edge: e, units: units, ticket: ticket}
+			if ticket.Role.Sees() {
+				s.consumer = broker.Monitor
+			}
+			return s, true
+		}).Close
 	}
-	return nil
+}
+
+func (e *Edge) admitModbus(c net.Conn, portRole identity.Role) *identity.Ticket {
+	address := c.RemoteAddr().String()
+	id := e.Registry.FromPort(portRole, address)
+	if secure, ok := c.(*tls.Conn); ok {
+		var err error
+		if id, err = e.Registry.Handshake(secure); err != nil {
+			if !listen.Silent(err) {
+				e.Journal.Refuse(journal.Refusal{Client: identity.Stranger(string(field.Modbus), address), Reason: policy.Unauthenticated, Detail: err.Error()})
+			}
+			return nil
+		}
+	}
+	ticket, _ := e.Registry.Admit(id, string(field.Modbus), address, func() { listen.HangUp(c) }) // A refusal is on record.
+	return ticket
 }
 
 // session is one Modbus client's connection.
 type session struct {
 	edge     *Edge
 	units    *unitTable
-	client   journal.Client
+	ticket   *identity.Ticket
 	consumer broker.Consumer
-}
-
-func (e *Edge) newSession(c net.Conn, role string, units *unitTable) *session {
-	address := c.RemoteAddr().String()
-	host, _, _ := net.SplitHostPort(address)
-	s := &session{edge: e, units: units, client: journal.Client{Name: host, Role: role, Protocol: string(field.Modbus), Address: address}}
-	if role == roleMonitor {
-		s.consumer = broker.Monitor
-	}
-	return s
 }
 
 // Close implements mbserver.Session.
 func (s *session) Close(cause error) {
+	s.ticket.Release()
 	if cause != nil {
-		s.edge.Journal.Refuse(journal.Refusal{Client: s.client, Reason: policy.Malformed, Detail: cause.Error()})
+		s.edge.Journal.Refuse(journal.Refusal{Client: s.ticket.Client, Reason: policy.Malformed, Detail: cause.Error()})
 	}
 }
 
 // Handle implements mbserver.Session: identify, authorise, act.
 func (s *session) Handle(r mbserver.Request, registers []uint16) mbserver.Exception {
 	e, d := s.edge, s.units[r.Unit]
-	if d == nil {
+	mayWrite := s.ticket.Role == identity.Control
+	switch {
+	case !s.ticket.Allow():
+		return mbserver.Busy
+	case !mayWrite && !s.ticket.Role.Sees():
+		return s.refuse(r, "", policy.NoAuthority)
+	case d == nil:
 		return s.refuse(r, "", policy.UnknownUnit)
+	case d.Kind == field.Generator && !s.ticket.MayTouch(d.Name):
+		return s.refuse(r, d.Name, policy.NoAuthority)
 	}
 	now := e.Clock.Now()
 	rules, _ := e.rules(now)
 	generator := d.Kind == field.Generator
-	mayWrite := s.client.Role == roleControl
 	switch {
 	case r.Fault == mbserver.None && r.Function == mbserver.WriteMultiple && mayWrite && generator && r.Address == 0 && r.Count == 2:
 		mw := float64(math.Float32frombits(binary.BigEndian.Uint32(r.Data)))
-		return exceptionFor(e.command(request{client: s.client, output: e.outputs[d.Generator], mw: mw, arrived: now}))
+		return exceptionFor(e.command(request{client: s.ticket.Client, output: e.outputs[d.Generator], mw: mw, arrived: now}))
 	case generator && rules.Generator(d.Generator).Mode == policy.GeneratorIsolated:
 		return s.refuse(r, d.Name, policy.Isolated)
 	case r.Fault == mbserver.IllegalFunction:
@@ -103,7 +114,7 @@ func (s *session) Handle(r mbserver.Request, registers []uint16) mbserver.Except
 		return s.refuse(r, d.Name, policy.SafeLocal)
 	case r.Fault == mbserver.IllegalValue:
 		return s.refuse(r, d.Name, policy.Malformed)
-	case r.Fault != mbserver.None || r.IsWrite() || !(view{e, d, rules, s.consumer, now}).read(r, registers):
+	case r.Fault != mbserver.None || r.IsWrite() || !(view{e, d, rules, &s.ticket.Identity, s.consumer, now}).read(r, registers):
 		return s.refuse(r, d.Name, policy.BadAddress)
 	}
 	return mbserver.None
@@ -111,7 +122,7 @@ func (s *session) Handle(r mbserver.Request, registers []uint16) mbserver.Except
 
 func (s *session) refuse(r mbserver.Request, unit string, reason policy.Reason) mbserver.Exception {
 	s.edge.Journal.Refuse(journal.Refusal{
-		Client: s.client, Unit: unit, Reason: reason,
+		Client: s.ticket.Client, Unit: unit, Reason: reason,
 		Detail: fmt.Sprintf("function %d, unit id %d, address %d, count %d", r.Function, r.Unit, r.Address, r.Count),
 	})
 	return exceptions[reason]

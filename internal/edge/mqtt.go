@@ -1,15 +1,17 @@
 package edge
 
 import (
+	"cmp"
 	"context"
-	"crypto/rand"
+	"net"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/sazt/sazt/internal/field"
-	"github.com/sazt/sazt/internal/journal"
+	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/mqttc"
-	"github.com/sazt/sazt/internal/mqttd"
+	"github.com/sazt/sazt/internal/mqttgate"
 )
 
 // The control side's topics. Those that end in a slash take a unit's name.
@@ -21,71 +23,84 @@ const (
 	AlertsTopic  = "sazt/alerts"
 )
 
-// MQTTUsers are the control side's accounts, one for each role.
-var MQTTUsers = []string{"monitor", "control", "ids"}
-
-var (
-	mqttRoles  = map[string]string{"monitor": roleMonitor, "control": roleControl, "ids": roleDetector}
-	mqttAccess = map[string]mqttd.User{
-		roleMonitor:  {Subscribe: []string{MonitorTopic + "#"}},
-		roleControl:  {Subscribe: []string{ControlTopic + "#", ResultTopic + "#"}, Publish: []string{CommandTopic + "+"}},
-		roleDetector: {Publish: []string{AlertsTopic}},
+// topicsFor gives each role its own topics, and a client with a list of units only theirs.
+func topicsFor(id identity.Identity) (subscribe, publish []string) {
+	under := func(prefix, anything string, always ...string) []string {
+		if id.Units == nil {
+			return []string{prefix + anything}
+		}
+		var topics []string
+		for _, unit := range slices.Concat(id.Units, always) {
+			topics = append(topics, prefix+unit)
+		}
+		return topics
 	}
-)
-
-func mqttClient(user string) journal.Client {
-	return journal.Client{Name: user, Role: mqttRoles[user], Protocol: string(field.MQTT)}
+	switch id.Role {
+	case identity.Monitor, identity.Operator:
+		return under(MonitorTopic, "#", field.SystemName), nil
+	case identity.Control:
+		return slices.Concat(under(ControlTopic, "#", field.SystemName), under(ResultTopic, "#")), under(CommandTopic, "+")
+	case identity.Detector:
+		return nil, []string{AlertsTopic}
+	}
+	return nil, nil
 }
 
 const mqttStartTimeout = 10 * time.Second
 
-// embedBroker starts the control side's broker, and returns the gateway's login.
-func (e *Edge) embedBroker() (mqttc.Options, error) {
-	self := mqttd.User{
-		Name: field.GatewayName, Password: rand.Text(),
-		Publish: []string{"sazt/#"}, Subscribe: []string{CommandTopic + "+", AlertsTopic},
-	}
-	server, err := mqttd.Start(mqttd.Options{
-		Name: "MQTT broker", Address: e.Config.Listen.MQTT, StoreDir: filepath.Join(e.StateDir, "mqtt-control"),
-		User: func(name string) (mqttd.User, bool) {
-			if name == self.Name {
-				return self, true
+// embedBroker starts the control side's broker behind its gate, and returns the gateway's login.
+func (e *Edge) embedBroker(inbox *commandInbox) (mqttc.Options, error) {
+	gate, err := mqttgate.Start(mqttgate.Options{
+		Registry: e.Registry, Journal: e.Journal, StoreDir: filepath.Join(e.StateDir, "mqtt-control"), Topics: topicsFor,
+		Deliver: func(from *identity.Ticket, m mqttc.Message) {
+			if m.Topic == AlertsTopic {
+				e.onAlerts(from.Client, from.Identity, m)
+			} else {
+				inbox.receive(from.Client, m)
 			}
-			user, ok := mqttAccess[mqttRoles[name]]
-			user.Name, user.Password = name, e.Credentials.MQTT[name]
-			return user, ok
-		},
-		OnRefusal: func(r mqttd.Refusal) {
-			client := mqttClient(r.User)
-			client.Address = r.Address
-			e.Journal.Refuse(journal.Refusal{Client: client, Reason: r.Reason, Detail: r.Detail})
 		},
 	})
 	if err != nil {
 		return mqttc.Options{}, err
 	}
-	e.closers = append(e.closers, server.Close)
-	return mqttc.Options{Address: server.Address(), User: self.Name, Password: self.Password}, nil
+	e.closers = append(e.closers, gate.Close)
+	serve := func(l net.Listener) func() {
+		gate.Serve(l)
+		return func() { _ = l.Close() }
+	}
+	return gate.OwnLogin(), cmp.Or(
+		e.listen("MQTT broker", e.Config.Listen.MQTT, false, &e.endpoints.MQTT, serve),
+		e.listen("MQTT broker's TLS port", e.Config.Listen.MQTTTLS, true, &e.endpoints.MQTTTLS, serve),
+	)
+}
+
+// joinBroker subscribes at an outside broker. That does not say who published,
+// so its own access list is all that stands behind the names.
+func (e *Edge) joinBroker(inbox *commandInbox) (mqttc.Options, error) {
+	o, err := outsideLogin(e.Config.Brokers.Control)
+	control := identity.Identity{Name: "control", Role: identity.Control, Weak: true}
+	detector := identity.Identity{Name: "ids", Role: identity.Detector, Weak: true}
+	o.Subscriptions = []mqttc.Subscription{
+		{Filter: CommandTopic + "+", Handle: func(m mqttc.Message) { inbox.receive(control.Client(string(field.MQTT), ""), m) }},
+		{Filter: AlertsTopic, Handle: func(m mqttc.Message) { e.onAlerts(detector.Client(string(field.MQTT), ""), detector, m) }},
+	}
+	e.endpoints.MQTT = o.Address
+	return o, err
 }
 
 func (e *Edge) openMQTT(ctx context.Context) error {
-	login, outside := e.embedBroker, e.Config.Brokers.Control
+	login, outside, inbox := e.embedBroker, e.Config.Brokers.Control, e.newCommandInbox()
 	if outside != nil {
-		login = func() (mqttc.Options, error) { return outsideLogin(outside) }
+		login = e.joinBroker
 	}
-	o, err := login()
+	o, err := login(inbox)
 	if err != nil {
 		return err
 	}
-	inbox := e.newCommandInbox()
 	o.OnState = func(err error) { e.brokerState("control", err) }
-	o.Subscriptions = []mqttc.Subscription{
-		{Filter: CommandTopic + "+", Handle: inbox.receive},
-		{Filter: AlertsTopic, Handle: func(m mqttc.Message) { e.onAlerts(mqttClient("ids"), m) }},
-	}
 	client := mqttc.Start(o)
 	e.controlMQTT.Store(client)
-	e.endpoints.MQTT, e.closers = o.Address, append(e.closers, client.Close)
+	e.closers = append(e.closers, client.Close)
 	e.serve = append(e.serve, inbox.start, e.startPublishing)
 
 	patience := mqttStartTimeout

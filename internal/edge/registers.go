@@ -6,6 +6,7 @@ import (
 
 	"github.com/sazt/sazt/broker"
 	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/mbserver"
 	"github.com/sazt/sazt/internal/point"
 	"github.com/sazt/sazt/policy"
@@ -19,6 +20,7 @@ type view struct {
 	edge     *Edge
 	device   *device
 	rules    policy.Rules
+	client   *identity.Identity
 	consumer broker.Consumer
 	now      time.Duration
 }
@@ -59,18 +61,27 @@ func (v view) pair(function uint8, address int) (uint32, bool) {
 	case i < d.Values():
 		return float32Bits(v.value(i)), true
 	case d.Kind == field.Station && address >= StatusAddress && i-StatusAddress/2 < len(d.Meters):
-		meter, _ := v.edge.cache.Meter(d.Meters[i-StatusAddress/2], v.rules, v.consumer, v.now)
+		meter := v.meter(i - StatusAddress/2)
 		return uint32(meter.Quality)<<16 | uint32(math.Round(1000*meter.Weight)), true
 	}
 	return 0, false
+}
+
+// meter returns a station's i-th meter, which is withheld from a client that may not touch it.
+func (v view) meter(i int) broker.View {
+	index := v.device.Meters[i]
+	if !v.client.MayTouch(v.edge.Grid.Meters[index].ID) {
+		return broker.View{ValueMW: math.NaN(), Quality: broker.Withheld}
+	}
+	seen, _ := v.edge.cache.Meter(index, v.rules, v.consumer, v.now)
+	return seen
 }
 
 func (v view) value(i int) float64 {
 	d, cache := v.device, v.edge.cache
 	switch {
 	case d.Kind == field.Station:
-		meter, _ := cache.Meter(d.Meters[i], v.rules, v.consumer, v.now)
-		return meter.ValueMW
+		return v.meter(i).ValueMW
 	case d.Kind == field.System:
 		value, _ := cache.Protected(v.edge.systemChannel(i), v.now)
 		return value

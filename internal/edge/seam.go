@@ -8,6 +8,7 @@ import (
 	"github.com/sazt/sazt/broker"
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/journal"
 	"github.com/sazt/sazt/internal/timing"
 	"github.com/sazt/sazt/policy"
@@ -155,7 +156,7 @@ type Orders struct {
 	ShedMW []float64
 }
 
-var dispatcher = journal.Client{Name: "dispatch", Role: roleControl, Protocol: "internal"}
+var dispatcher = journal.Client{Name: "dispatch", Role: string(identity.Control), Protocol: "internal"}
 
 // Dispatch sends orders through the pep, like any client's, and returns a
 // function that waits for their outcomes. It leaves out an output that holds its

@@ -36,3 +36,12 @@ func HangUp(conn net.Conn) {
 func Silent(err error) bool {
 	return errors.Is(err, io.EOF) || errors.Is(err, net.ErrClosed) || errors.Is(err, syscall.ECONNRESET)
 }
+
+// Address says how to reach a listener. For one on every interface, that is loopback.
+func Address(l net.Listener) string {
+	at := *l.Addr().(*net.TCPAddr)
+	if at.IP.IsUnspecified() {
+		at.IP = net.IPv4(127, 0, 0, 1)
+	}
+	return at.String()
+}

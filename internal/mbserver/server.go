@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/listen"
 )
 
 // Session serves one connection. Its methods are called from one goroutine.
@@ -75,7 +76,7 @@ func (s *Server) Close() {
 		close(s.done)
 	}
 	for c := range s.conns {
-		_ = c.Close()
+		listen.HangUp(c.Conn)
 	}
 	s.conns = nil
 	s.mu.Unlock()
@@ -110,7 +111,7 @@ func (s *Server) accept() {
 }
 
 func (s *Server) drop(c *conn) {
-	_ = c.Close()
+	listen.HangUp(c.Conn)
 	delete(s.conns, c)
 }
 
