@@ -22,7 +22,10 @@ type decider struct {
 	config config.Config
 	engine *engine.Engine
 	delays timing.Source
-	state  engine.State
+	// findings are what the inspector made of the last sample.
+	inspector *engine.Inspector
+	findings  []engine.Report
+	state     engine.State
 	// last is the latest epoch, and belief what it believed.
 	last   record.Decision
 	belief []float64
@@ -63,7 +66,7 @@ func (g *Gateway) epoch() (installed bool, dispatched func()) {
 	if ack.Installed && g.config.Dispatch == config.Internal && d.Evidence.DemandMW > 0 {
 		dispatched = g.dispatch(d)
 	}
-	g.announce(d)
+	g.announce(d, survey.AlertSources != nil)
 	g.last, g.belief = d, slices.Clone(g.state.Belief)
 	g.engine.Advance(&g.state)
 	g.storeEpoch()
@@ -86,6 +89,7 @@ func (g *Gateway) decideTelemetry(d *record.Decision) edge.Survey {
 	if survey.AlertSources != nil {
 		evidence.Reports = []engine.Report{{Source: strings.Join(survey.AlertSources, "+"), Flagged: survey.Flagged}}
 	}
+	evidence.Reports, g.findings = append(evidence.Reports, g.findings...), nil
 	d.Evidence.Telemetry, d.Telemetry = evidence, g.engine.SelectTelemetry(&g.state, evidence)
 	if g.anchorMW == nil {
 		g.anchorMW, g.unsure = survey.AnchorMW, survey.Unavailable
@@ -116,8 +120,9 @@ func (g *Gateway) decideCommands(d *record.Decision, survey edge.Survey) edge.Ac
 			evidence.OutputMW[i] = mw
 		}
 	}
-	d.Evidence.Command, d.Evidence.Scan, d.Evidence.DemandMW = evidence, sample.Scan, sample.DemandMW
+	d.Evidence.Command, d.Evidence.Scan, d.Evidence.DemandMW, d.Evidence.FrequencyHz = evidence, sample.Scan, sample.DemandMW, sample.FrequencyHz
 	d.Command = g.engine.SelectCommands(&g.state, evidence)
+	g.findings = g.inspector.Inspect(sample.Scan, evidence, d.Command, sample.Observed, sample.ObservedMW)
 
 	g.anchorMW, g.unsure, g.demandMW, g.outsideGuarded = survey.AnchorMW, survey.Unavailable, sample.DemandMW, d.Command.OutsideGuarded
 	modes := d.Command.Modes
@@ -147,13 +152,13 @@ func (g *Gateway) dispatch(d record.Decision) (wait func()) {
 }
 
 // announce tells the console of what changed in this epoch, other than modes.
-func (g *Gateway) announce(d record.Decision) {
+func (g *Gateway) announce(d record.Decision, reported bool) {
 	const unreportedLimit = 2
-	if g.unreported++; d.Evidence.Telemetry.Reports != nil {
+	if g.unreported++; reported {
 		g.unreported = 0
 		g.journal.Clear("detector", "a detector reports again")
 	} else if g.unreported >= unreportedLimit {
-		g.journal.Raise("detector", fmt.Sprintf("no detector has reported for %d epochs, so beliefs are frozen and nothing is restored", g.unreported))
+		g.journal.Raise("detector", fmt.Sprintf("no detector has reported for %d epochs, so beliefs move only on the gateway's own evidence, if any", g.unreported))
 	}
 	if g.outsideGuarded {
 		g.journal.Raise("long-hold", "the hold has lasted, so outside writes get the guarded envelope at most")

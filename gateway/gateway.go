@@ -197,7 +197,7 @@ func (g *Gateway) configure(cfg config.Config) error {
 	}); err != nil {
 		return fmt.Errorf("the audit log cannot be written: %w", err)
 	}
-	g.engine, g.config, g.delays = built, cfg, delays
+	g.engine, g.inspector, g.config, g.delays = built, built.NewInspector(), cfg, delays
 	return nil
 }
 

@@ -68,6 +68,12 @@ func Up(ctx context.Context, o Options) (*Bench, error) {
 func StartPlant(ctx context.Context, o Options) (*simplant.Plant, error) {
 	cfg := cmp.Or(o.Config, new(config.Default()))
 	timing := cfg.Resolved()
+	if err := cfg.Validate(); err != nil {
+		return nil, err
+	}
+	if host := cfg.Listen.FieldHost; !config.IsLoopback(host) && o.Log != nil {
+		o.Log.Warn("warning: the emulated devices listen on " + host + " without TLS, and trust whoever reaches them")
+	}
 	if _, err := cfg.CheckDevices(cmp.Or(o.Grid, grid.IEEE30())); err != nil {
 		return nil, err
 	}
@@ -79,7 +85,7 @@ func StartPlant(ctx context.Context, o Options) (*simplant.Plant, error) {
 		Grid: o.Grid, Scenario: o.Scenario, Seed: o.Seed, Epoch: timing.Epoch, Scan: field.ScanInterval(timing.Poll),
 		Link: simplant.Link{Delay: cfg.Emulate.LinkDelay, Jitter: cfg.Emulate.LinkJitter}, DeviceScan: cfg.Emulate.DeviceScan,
 		Real: realDevices(cfg), Broker: broker, Faults: cfg.Emulate.Faults,
-		StateDir: o.StateDir, AutoPorts: o.AutoPorts, Log: o.Log,
+		StateDir: o.StateDir, Host: cfg.Listen.FieldHost, AutoPorts: o.AutoPorts, Log: o.Log,
 	})
 }
 

@@ -14,6 +14,8 @@ const loadDeviation = 0.02
 type load struct {
 	epoch  time.Duration
 	random *rand.Rand
+	// step is what an instructor has added to the load, as a share.
+	step float64
 	// The deviation is from as epoch drawn-1 begins, and to as it ends. The first
 	// from is 0, so the plant starts in balance.
 	drawn    int64
@@ -21,7 +23,7 @@ type load struct {
 }
 
 func (l *load) forecast(at time.Duration) float64 {
-	return grid.LoadProfile(float64(at) / float64(l.epoch))
+	return (1 + l.step) * grid.LoadProfile(float64(at)/float64(l.epoch))
 }
 
 // actual must be asked for times that never go back.

@@ -40,6 +40,7 @@ type world struct {
 	adversary *adversary.Process
 	epoch     uint64
 	rules     field.PeerRules
+	meddling  meddling
 }
 
 func newWorld(o Options, s scenario, c clock.Clock) *world {
@@ -95,6 +96,7 @@ func (w *world) sample() sample {
 	for i := range s.meterMW {
 		s.meterMW[i] += sigmaMW[i]*w.noise.NormFloat64() + attackMW[i]
 	}
+	w.meddling.falsify(s.meterMW)
 	return s
 }
 
@@ -157,6 +159,7 @@ func (w *world) nextEpoch() turn {
 	w.adversary.Aim()
 	alerts := make([]bool, len(w.grid.Meters))
 	w.adversary.Alerts(alerts)
+	w.meddling.accuse(alerts)
 	for meter, alert := range alerts {
 		if alert {
 			t.report.Units = append(t.report.Units, w.grid.Meters[meter].ID)

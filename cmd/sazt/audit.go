@@ -20,7 +20,7 @@ import (
 )
 
 func auditCommand() *cobra.Command {
-	return group("audit", "Read and check the audit log; no gateway needs to run", auditShowCommand(), auditVerifyCommand(), auditReplayCommand())
+	return group("audit", "Read and check the audit log; no gateway needs to run", auditShowCommand(), auditVerifyCommand(), auditReplayCommand(), auditReportCommand())
 }
 
 func auditShowCommand() *cobra.Command {

@@ -26,6 +26,11 @@ func plantCommand() *cobra.Command {
 			return err
 		}
 		defer plant.Close()
+		stop, err := s.playExercise(cmd.Context(), plant, &cfg)
+		if err != nil {
+			return err
+		}
+		defer stop()
 		shared := ""
 		for _, name := range []string{"ports", "epoch", "config", "link", "link-delay", "link-jitter"} {
 			if flag := s.flags.Lookup(name); flag.Changed {

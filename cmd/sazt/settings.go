@@ -2,6 +2,8 @@ package main
 
 import (
 	"errors"
+	"fmt"
+	"os"
 	"strings"
 	"time"
 
@@ -12,6 +14,7 @@ import (
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/grid"
+	"github.com/sazt/sazt/internal/scenario"
 	"github.com/sazt/sazt/internal/timing"
 	"github.com/sazt/sazt/simplant"
 )
@@ -27,6 +30,7 @@ type settings struct {
 	epochs           int
 	asJSON           *bool
 	scenario         string
+	exercise         *scenario.Scenario
 	timing, link     string
 	deadline         time.Duration
 	emulate          config.Emulate
@@ -62,7 +66,7 @@ func (s *settings) withGateway(cmd *cobra.Command) *settings {
 }
 
 func (s *settings) withPlant() *settings {
-	s.flags.StringVar(&s.scenario, "scenario", "fdia", "fdia, or quiet for no attack")
+	s.flags.StringVar(&s.scenario, "scenario", "fdia", "fdia, quiet for no attack, or an instructor's YAML file")
 	s.flags.Uint64Var(&s.seed, "seed", 1, "the seed of load, noise and adversary")
 	return s
 }
@@ -70,7 +74,11 @@ func (s *settings) withPlant() *settings {
 func (s *settings) autoPorts() bool { return s.ports == "auto" }
 
 func (s *settings) bench(cfg *config.Config) hil.Options {
-	return hil.Options{StateDir: *s.stateDir, Scenario: s.scenario, Seed: s.seed, AutoPorts: s.autoPorts(), Config: cfg, Log: newLogger()}
+	o := hil.Options{StateDir: *s.stateDir, Scenario: s.scenario, Seed: s.seed, AutoPorts: s.autoPorts(), Config: cfg, Log: newLogger()}
+	if s.exercise != nil {
+		o.Scenario = s.exercise.Base
+	}
+	return o
 }
 
 var linkPresets = map[string]time.Duration{"lan": time.Millisecond, "cellular": 40 * time.Millisecond, "satellite": 300 * time.Millisecond}
@@ -119,8 +127,24 @@ func (s *settings) load() (config.Config, error) {
 	if s.autoPorts() {
 		cfg.Listen.UseFreePorts()
 	}
-	_, err := checkConfig(&cfg, grid.IEEE30()) // The gateway prints the warnings.
-	return cfg, err
+	if _, err := checkConfig(&cfg, grid.IEEE30()); err != nil { // The gateway prints the warnings.
+		return cfg, err
+	}
+	return cfg, usage(s.loadExercise(&cfg))
+}
+
+func (s *settings) loadExercise(cfg *config.Config) error {
+	if simplant.CheckScenario(s.scenario) == nil {
+		return nil
+	}
+	exercise, err := scenario.Load(s.scenario, grid.IEEE30(), cfg)
+	if errors.Is(err, os.ErrNotExist) {
+		return fmt.Errorf("there is no scenario %q; use fdia, quiet, or the path of a file", s.scenario)
+	}
+	if s.exercise == nil { // A reload leaves the exercise that is being played.
+		s.exercise = exercise
+	}
+	return err
 }
 
 func (s *settings) check() error {
@@ -131,8 +155,6 @@ func (s *settings) check() error {
 		return errors.New("--epoch must be above 0, such as 1s")
 	case s.epochs < 0:
 		return errors.New("--epochs cannot be negative; leave it out to run until stopped")
-	case s.flags.Changed("scenario"):
-		return simplant.CheckScenario(s.scenario)
 	}
 	return nil
 }

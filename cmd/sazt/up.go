@@ -25,6 +25,11 @@ func upCommand() *cobra.Command {
 			return err
 		}
 		defer bench.Close()
+		stop, err := s.playExercise(cmd.Context(), bench.Plant, &cfg)
+		if err != nil {
+			return err
+		}
+		defer stop()
 		return serve(cmd.Context(), bench.Gateway, s, cfg, reloads, fmt.Sprintf("an emulated grid, scenario %s", s.scenario))
 	}
 	return cmd

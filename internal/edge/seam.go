@@ -53,8 +53,8 @@ func (e *Edge) Survey() Survey {
 type Sample struct {
 	// Sample's Protected values start with each generator's output.
 	broker.Sample
-	// DemandMW and ForecastMW are 0 while the system meter is stale.
-	DemandMW, ForecastMW float64
+	// These are 0 while the system meter is stale.
+	DemandMW, ForecastMW, FrequencyHz float64
 }
 
 // Sample reads through the broker, under the rules in force.
@@ -64,6 +64,9 @@ func (e *Edge) Sample() Sample {
 	s := Sample{Sample: e.cache.Sample(rules, now, e.timing.MaxSkew)}
 	demand, _ := e.cache.Protected(e.systemChannel(field.SystemDemandMW), now)
 	forecast, _ := e.cache.Protected(e.systemChannel(field.SystemForecastMW), now)
+	if hz, _ := e.cache.Protected(e.systemChannel(field.SystemFrequencyHz), now); hz > 0 {
+		s.FrequencyHz = hz
+	}
 	if demand > 0 && forecast > 0 {
 		s.DemandMW, s.ForecastMW = demand, forecast
 	}

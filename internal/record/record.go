@@ -54,6 +54,8 @@ type Evidence struct {
 	Command   engine.CommandEvidence   `json:"command"`
 	Scan      uint32                   `json:"scan"`
 	DemandMW  float64                  `json:"demand_mw"`
+	// FrequencyHz is for the debrief, and is 0 while unknown. No decision uses it.
+	FrequencyHz float64 `json:"frequency_hz"`
 }
 
 // Action is what happened to an override.

@@ -1,0 +1,21 @@
+# An intrusion at the evening peak, with a failing link. Run it with
+# --dispatch external, and have trainees hold 60 Hz with their own controller.
+version: 1
+name: Evening peak
+steps:
+  - at: 20s
+    say: The peak begins
+    load: 1.08
+  - at: 40s
+    say: An intruder takes station 2
+    compromise: [gen-2]
+  - at: 40s
+    for: 25s
+    alerts: [inj-2]
+  - at: 55s
+    for: 30s
+    say: The link to gen-5 degrades beyond the deadline
+    link: {device: gen-5, delay: 300ms, jitter: 20ms}
+  - at: 110s
+    say: The peak has passed
+    load: 1

@@ -1,0 +1,123 @@
+package scenario
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sazt/sazt/simplant"
+)
+
+// player keeps the steps that are in force. Where they overlap on the load or
+// on a link, the latest holds, and the one before returns when it ends.
+type player struct {
+	*Scenario
+	plant    *simplant.Plant
+	baseLink simplant.Link
+	active   []int
+	undo     map[int][]func()
+}
+
+// Play runs the timeline to its end, or until ctx ends. tell hears of each
+// event in plain words. baseLink is what a slowed link goes back to.
+func (s *Scenario) Play(ctx context.Context, plant *simplant.Plant, baseLink simplant.Link, tell func(string)) {
+	p := &player{Scenario: s, plant: plant, baseLink: baseLink, undo: map[int][]func(){}}
+	start := time.Now()
+	for _, m := range s.moments() {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(m.at - time.Since(start)):
+		}
+		step := s.Steps[m.step]
+		if m.ends {
+			p.end(m.step)
+		} else {
+			p.begin(m.step)
+		}
+		p.settle(step)
+		if text := step.describe(m.ends); text != "" {
+			tell(text)
+		}
+	}
+	tell("the timeline of " + s.Name + " is over")
+}
+
+// begin cannot fail, since Load has checked the step.
+func (p *player) begin(i int) {
+	step := p.Steps[i]
+	victims, _ := Meters(p.grid, step.Compromise)
+	accused, _ := Meters(p.grid, step.Alerts)
+	offsetMW := make([]float64, len(p.grid.Meters))
+	if step.Inject != nil {
+		offsetMW, _ = step.Inject.OffsetMW(p.grid)
+	}
+	for name, mw := range step.Falsify {
+		meter, _ := p.grid.MeterIndex(name)
+		offsetMW[meter] += mw
+	}
+	p.plant.Compromise(victims)
+	p.active, p.undo[i] = append(p.active, i), []func(){p.plant.Accuse(accused), p.plant.Falsify(offsetMW)}
+}
+
+func (p *player) end(i int) {
+	for _, undo := range p.undo[i] {
+		undo()
+	}
+	p.active = slices.DeleteFunc(p.active, func(step int) bool { return step == i })
+}
+
+// settle sets what changed has touched to what the active steps say.
+func (p *player) settle(changed Step) {
+	load, link := 1.0, p.baseLink
+	for _, i := range p.active {
+		step := p.Steps[i]
+		if step.Load != nil {
+			load = *step.Load
+		}
+		if step.Link != nil && changed.Link != nil && step.Link.Device == changed.Link.Device {
+			link = simplant.Link{Delay: step.Link.Delay, Jitter: step.Link.Jitter}
+		}
+	}
+	if changed.Load != nil {
+		p.plant.ScaleLoad(load)
+	}
+	if changed.Link != nil {
+		_ = p.plant.SetLink(changed.Link.Device, link)
+	}
+}
+
+func (s Step) describe(ended bool) string {
+	var parts []string
+	if s.Compromise != nil && !ended {
+		parts = append(parts, "compromise of "+strings.Join(s.Compromise, ", "))
+	}
+	if s.Alerts != nil {
+		parts = append(parts, "alerts on "+strings.Join(s.Alerts, ", "))
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.Falsify)) {
+		parts = append(parts, fmt.Sprintf("%s off by %+g MW", name, s.Falsify[name]))
+	}
+	if in := s.Inject; in != nil {
+		parts = append(parts, fmt.Sprintf("residual-free injection of %g MW from bus %d to bus %d", in.MW, in.FromBus, in.ToBus))
+	}
+	if s.Link != nil {
+		parts = append(parts, fmt.Sprintf("emulated delay of %s on %s", s.Link.Delay, s.Link.Device))
+	}
+	if s.Load != nil {
+		parts = append(parts, fmt.Sprintf("load at %g times the base", *s.Load))
+	}
+	what := strings.Join(parts, "; ")
+	switch {
+	case ended && what != "":
+		return "ended: " + what
+	case ended || s.Say == "":
+		return what
+	case what == "":
+		return s.Say
+	}
+	return s.Say + " (" + what + ")"
+}
