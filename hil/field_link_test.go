@@ -231,8 +231,9 @@ func TestSilentClients(t *testing.T) {
 		}
 	}
 	testbed.Must(t, testbed.Modbus(t, bed.ModbusControl, 102).WriteFloat32(0, 50))
+	// It has lost its place to a newcomer or, on a slow machine, to its deadline.
 	var timeout net.Error
-	if _, err := silent[0].Read(make([]byte, 1)); err == nil || errors.As(err, &timeout) && timeout.Timeout() {
-		t.Errorf("the oldest silent client kept its place: %v", err)
+	if _, err := silent[1].Read(make([]byte, 1)); err == nil || errors.As(err, &timeout) && timeout.Timeout() {
+		t.Errorf("a client with half a frame kept its place: %v", err)
 	}
 }

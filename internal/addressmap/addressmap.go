@@ -75,7 +75,8 @@ func (m *Map) register(side string, d field.Device, unit, table string, address 
 // values adds what a device has in its first registers, on either side.
 func (m *Map) values(side string, g *grid.Grid, d field.Device) {
 	for i := range d.Values() {
-		unit, holds := d.Name, ""
+		unit := d.Name
+		var holds string
 		switch {
 		case d.Kind == field.Station:
 			unit, holds = g.Meters[d.Meters[i]].ID, "value_mw"
