@@ -80,7 +80,7 @@ func (g *Gateway) serveEdge(ctx context.Context) error {
 
 func (g *Gateway) publishEndpoints() error {
 	endpoints := g.local.Endpoints()
-	endpoints.HTTP, endpoints.HTTPS = g.httpAddress, g.httpsAddress
+	endpoints.HTTP, endpoints.HTTPS = g.web.HTTP, g.web.HTTPS
 	g.endpoints.Store(&endpoints)
 	return statedir.WriteJSON(g.endpointsPath(), endpoints, 0o644)
 }

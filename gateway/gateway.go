@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -34,6 +35,7 @@ import (
 	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/internal/timing"
 	"github.com/sazt/sazt/internal/version"
+	"github.com/sazt/sazt/internal/web"
 )
 
 // Options configure a gateway. StateDir and FieldFile are required.
@@ -47,6 +49,8 @@ type Options struct {
 	Clock  clock.Clock
 	// LockStep serves no clients, and leaves every epoch to Step.
 	LockStep bool
+	// Bench, if set, serves the routes under /api/bench/ to the operator.
+	Bench http.Handler
 	// Log may be nil.
 	Log *zap.Logger
 }
@@ -65,17 +69,17 @@ type Gateway struct {
 	stateDir  string
 	fieldFile string
 	// started is the configuration as it was at the start.
-	started                   config.Config
-	grid                      *grid.Grid
-	clock                     clock.Clock
-	timing                    config.Timing
-	audit                     *audit.Log
-	journal                   *journal.Journal
-	registry                  *identity.Registry
-	httpAddress, httpsAddress string
-	endpoints                 atomic.Pointer[statedir.Endpoints]
-	closers                   []func()
-	closeOnce                 sync.Once
+	started   config.Config
+	grid      *grid.Grid
+	clock     clock.Clock
+	timing    config.Timing
+	audit     *audit.Log
+	journal   *journal.Journal
+	registry  *identity.Registry
+	web       *web.Server
+	endpoints atomic.Pointer[statedir.Endpoints]
+	closers   []func()
+	closeOnce sync.Once
 
 	// deciding is held through each epoch and each override, and guards the decider
 	// and the edge, which is replaced if the plant moves.
@@ -114,7 +118,7 @@ func (g *Gateway) start(ctx context.Context, cfg config.Config, o Options) error
 	if err != nil {
 		return err
 	}
-	serveHTTP, err := g.openHTTP(cfg.Listen)
+	serveHTTP, err := g.openHTTP(cfg.Listen, o.Bench)
 	if err != nil {
 		return err
 	}

@@ -14,7 +14,6 @@ import (
 	"github.com/sazt/sazt/internal/journal"
 	"github.com/sazt/sazt/internal/record"
 	"github.com/sazt/sazt/internal/strictyaml"
-	"github.com/sazt/sazt/policy"
 )
 
 // override pins one unit. Exactly one of meter and generator is set.
@@ -91,6 +90,16 @@ func (g *Gateway) screen(unit string, o override) engine.Consequence {
 	evidence := g.last.Evidence.Command
 	evidence.Overrides = pins(g.overrides)
 	return g.engine.ScreenOverrides(g.state, evidence, pins(proposed))
+}
+
+func (g *Gateway) previewOverride(unit string, r api.OverrideRequest) (engine.Consequence, *api.Error) {
+	o, err := g.parseOverride(unit, r)
+	if err != nil {
+		return engine.Consequence{}, err
+	}
+	g.deciding.Lock()
+	defer g.deciding.Unlock()
+	return g.screen(unit, o), nil
 }
 
 func (g *Gateway) setOverride(by journal.Client, unit string, r api.OverrideRequest) (api.OverrideResult, *api.Error) {
@@ -173,21 +182,4 @@ func (g *Gateway) expireOverrides() {
 			_, _ = g.journal.Record(record.Override{Action: record.Expired, Unit: unit, Client: journal.Client{Name: "gateway"}, Mode: o.mode})
 		}
 	}
-}
-
-// refusalReason names a failed route for the audit log.
-func refusalReason(err *api.Error) policy.Reason {
-	switch err.Code {
-	case http.StatusUnauthorized:
-		return policy.Unauthenticated
-	case http.StatusForbidden:
-		return policy.NoAuthority
-	case http.StatusNotFound:
-		return policy.UnknownUnit
-	case http.StatusConflict:
-		return policy.HardCondition
-	case http.StatusServiceUnavailable:
-		return policy.Busy
-	}
-	return policy.Malformed
 }

@@ -15,7 +15,7 @@ import (
 type outlook struct {
 	zone                    zone
 	last                    record.Decision
-	policy                  engine.Policy
+	params                  engine.Params
 	deadline                time.Duration
 	belief, generatorBelief []float64
 	reasons                 map[string]string
@@ -25,7 +25,7 @@ type outlook struct {
 
 func (g *Gateway) publishOutlook() {
 	o := &outlook{
-		zone: g.zone, last: g.last, policy: g.config.Engine.Policy, deadline: g.config.Deadline,
+		zone: g.zone, last: g.last, params: g.engine.Params(), deadline: g.config.Deadline,
 		belief: g.belief, generatorBelief: g.engine.GeneratorBeliefs(g.belief),
 		reasons: maps.Clone(g.reasons), overrides: maps.Clone(g.overrides), summary: g.summary,
 	}
@@ -41,7 +41,7 @@ func (g *Gateway) publishOutlook() {
 func (g *Gateway) Status() api.Status {
 	o := g.outlook.Load()
 	s := o.zone.Status()
-	s.Epoch, s.Regime, s.Policy = o.last.Epoch, o.last.Regime, o.policy
+	s.Epoch, s.Regime, s.Policy = o.last.Epoch, o.last.Regime, o.params.Policy
 	s.Statistic, s.Threshold = o.last.Command.Estimate.Statistic, o.last.Command.Estimate.Threshold
 	s.Alarms, s.AuditHead = g.journal.Alarms(), g.journal.Head()
 	describe := func(name string, belief float64) {
