@@ -69,10 +69,29 @@ func (e *Engine) PredictBelief(belief []float64, modes []policy.MeterMode) []flo
 
 // Advance ends the epoch, predicting each belief one step ahead unless it is frozen.
 func (e *Engine) Advance(s *State) {
-	if !s.Frozen {
+	switch {
+	case s.Frozen:
+	case s.Inspected != nil:
+		s.Belief = e.predictInspected(s.Belief, s.Inspected)
+	default:
 		s.Belief = e.PredictBelief(s.Belief, s.Meters)
 	}
+	s.Inspected, s.Accusations = nil, nil
 	s.Epoch++
+}
+
+// predictInspected is the prediction when no detector has reported. It leaves
+// out spread, which outgrows recovery: with only weak silence against it, every
+// belief would climb to a restriction on no evidence. A meter that nothing
+// looked at stands still, so an isolated liar is not forgiven unseen.
+func (e *Engine) predictInspected(belief []float64, inspected []int) []float64 {
+	next := slices.Clone(belief)
+	for i, seen := range members(inspected, len(belief)) {
+		if seen {
+			next[i] = belief[i]*(1-e.params.Belief.Recovery) + (1-belief[i])*e.params.FreshCompromise
+		}
+	}
+	return next
 }
 
 // GeneratorBeliefs returns, for each generator, the largest belief among the meters at its station.
@@ -90,9 +109,22 @@ func (e *Engine) GeneratorBeliefs(belief []float64) []float64 {
 func (e *Engine) weighReports(s *State, reports []Report) {
 	s.Belief = slices.Clone(s.Belief)
 	s.Frozen = e.params.FreezeWithoutEvidence
+	s.Inspected, s.Accusations = nil, nil
+	detected := false
 	for _, r := range reports {
-		if e.weighReport(s.Belief, r) {
-			s.Frozen = false
+		if !e.weighReport(s.Belief, r) {
+			continue
 		}
+		s.Frozen, detected = false, detected || !r.Own
+		if r.Own {
+			s.Inspected = slices.Concat(s.Inspected, r.Covered, r.Flagged)
+			for _, meter := range r.Flagged {
+				s.Accusations = append(s.Accusations, Accusation{meter, r.Source})
+			}
+		}
+	}
+	slices.Sort(s.Inspected)
+	if s.Inspected = slices.Compact(s.Inspected); detected {
+		s.Inspected = nil
 	}
 }

@@ -41,6 +41,7 @@ func (e *Engine) SelectCommands(s *State, ev CommandEvidence) CommandDecision {
 			d.Chosen = &terms
 		}
 	}
+	choice.blame(s.Accusations, belief, func(generator int) []int { return e.grid.GeneratorMeters[generator] })
 	d.Changes = choice.changes(d.Modes, belief, e.generatorIDs)
 	s.Generators, s.OwnGenerators = slices.Clone(d.Modes), choice.hidden()
 	return d

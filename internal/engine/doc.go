@@ -11,6 +11,10 @@
 //  4. calls Balance with the protected total demand, and writes the setpoints;
 //  5. calls Advance.
 //
+// A caller that wants evidence of its own gives each sample to an Inspector after
+// step 3, and adds its reports to those of the next step 1. The Inspector alone
+// has a memory; its reports are evidence like any other, and replay without it.
+//
 // Estimate, Displacement and SearchLoss serve experiments that score a decision.
 //
 // Powers are in MW. Evidence names a unit by its index in the grid's lists; the

@@ -56,6 +56,7 @@ type Params struct {
 	Binary      BinaryParams      `json:"binary" yaml:"binary"`
 	Robust      RobustParams      `json:"robust" yaml:"robust"`
 	Estimator   EstimatorParams   `json:"estimator" yaml:"estimator"`
+	Inspection  InspectionParams  `json:"inspection" yaml:"inspection"`
 	Telemetry   TelemetryParams   `json:"telemetry" yaml:"telemetry"`
 	Command     CommandParams     `json:"command" yaml:"command"`
 	Dispatch    DispatchParams    `json:"dispatch" yaml:"dispatch"`
@@ -139,6 +140,49 @@ type EstimatorParams struct {
 	MaxTraceRatio float64 `json:"max_trace_ratio" yaml:"max_trace_ratio"`
 	// GraceEpochs is how many failed estimates in a row the last valid one may cover.
 	GraceEpochs int `json:"grace_epochs" yaml:"grace_epochs"`
+}
+
+// InspectionParams define the gateway's own sources of evidence.
+type InspectionParams struct {
+	Enabled bool `json:"enabled" yaml:"enabled"`
+
+	Residual   Rates `json:"residual" yaml:"residual"`
+	Frozen     Rates `json:"frozen" yaml:"frozen"`
+	Impossible Rates `json:"impossible" yaml:"impossible"`
+	Comparison Rates `json:"comparison" yaml:"comparison"`
+
+	// A meter's gap from the others is forgiven ToleranceMW, SkewShare of its
+	// predicted change since the last sample, and SlackSigmas. The meter is
+	// accused once what is left sums to AccuseSigmas.
+	ToleranceMW  float64 `json:"tolerance_mw" yaml:"tolerance_mw"`
+	SkewShare    float64 `json:"skew_share" yaml:"skew_share"`
+	SlackSigmas  float64 `json:"slack_sigmas" yaml:"slack_sigmas"`
+	AccuseSigmas float64 `json:"accuse_sigmas" yaml:"accuse_sigmas"`
+	// An outlier must lead by Margin, in squared standard deviations, each meter
+	// whose residual has RivalCorrelation with its own.
+	Margin           float64 `json:"margin" yaml:"margin"`
+	RivalCorrelation float64 `json:"rival_correlation" yaml:"rival_correlation"`
+	// MaxOutliers is how many meters may be set aside in one sample.
+	MaxOutliers int `json:"max_outliers" yaml:"max_outliers"`
+
+	// A meter is frozen after FrozenEpochs equal readings if the estimate has moved
+	// by FrozenStepMW and FrozenSigmas, and for FrozenMemoryEpochs or until it changes.
+	FrozenEpochs       int     `json:"frozen_epochs" yaml:"frozen_epochs"`
+	FrozenStepMW       float64 `json:"frozen_step_mw" yaml:"frozen_step_mw"`
+	FrozenSigmas       float64 `json:"frozen_sigmas" yaml:"frozen_sigmas"`
+	FrozenMemoryEpochs int     `json:"frozen_memory_epochs" yaml:"frozen_memory_epochs"`
+	// A meter that changed every epoch is frozen on the outputs' word alone, once
+	// noise would repeat it so often with no more than FrozenChance.
+	FrozenChance float64 `json:"frozen_chance" yaml:"frozen_chance"`
+
+	// ImpossibleFactor is the largest possible reading over the capacity of its branch or bus.
+	ImpossibleFactor float64 `json:"impossible_factor" yaml:"impossible_factor"`
+}
+
+// Rates are a source's chances, each epoch, of flagging a compromised meter and a healthy one.
+type Rates struct {
+	Detection  float64 `json:"detection" yaml:"detection"`
+	FalseAlarm float64 `json:"false_alarm" yaml:"false_alarm"`
 }
 
 // Search bounds the candidates of one epoch.
@@ -254,6 +298,15 @@ func DefaultParams() Params {
 		Estimator: EstimatorParams{
 			NoiseShare: 0.02, NoiseFloorPU: 0.001,
 			Significance: 0.05, MinRedundancy: 1, MaxTraceRatio: 5, GraceEpochs: 1,
+		},
+		Inspection: InspectionParams{
+			Enabled:  true,
+			Residual: Rates{Detection: 0.0007, FalseAlarm: 1e-5}, Frozen: Rates{Detection: 0.001, FalseAlarm: 1e-5},
+			Impossible: Rates{Detection: 0.001, FalseAlarm: 1e-6}, Comparison: Rates{Detection: 0.0007, FalseAlarm: 1e-5},
+			ToleranceMW: 0.5, SkewShare: 0.25, SlackSigmas: 2, AccuseSigmas: 5,
+			Margin: 12, RivalCorrelation: 0.8, MaxOutliers: 12,
+			FrozenEpochs: 4, FrozenStepMW: 1, FrozenSigmas: 5, FrozenMemoryEpochs: 20, FrozenChance: 1e-6,
+			ImpossibleFactor: 3,
 		},
 		Telemetry: TelemetryParams{
 			Search:        Search{IsolateFrom: 0.90, RestrictFrom: 0.20, RestoreUpTo: 0.15, MaxUnits: 10, MaxMoves: 4},

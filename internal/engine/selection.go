@@ -151,6 +151,10 @@ func (s *selection[M]) options(search Search, belief []float64, frozen bool, ids
 	return options, scope
 }
 
+func (s *selection[M]) reason(unit int, belief []float64) string {
+	return cmp.Or(s.why[unit], fmt.Sprintf("belief %.2f", belief[unit]))
+}
+
 // changes explains each difference between the previous effective modes and these.
 func (s *selection[M]) changes(modes []M, belief []float64, ids []string) []Change {
 	var changes []Change
@@ -158,7 +162,7 @@ func (s *selection[M]) changes(modes []M, belief []float64, ids []string) []Chan
 		if mode == s.previous[unit] {
 			continue
 		}
-		reason := cmp.Or(s.why[unit], fmt.Sprintf("belief %.2f", belief[unit]))
+		reason := s.reason(unit, belief)
 		switch p := s.pinOf(unit); {
 		case p != nil && p.forced:
 			reason = "forced override"

@@ -23,6 +23,11 @@ type State struct {
 	OwnGenerators []OwnMode[policy.GeneratorMode] `json:"own_generators,omitzero"`
 	// Frozen is true from a SelectTelemetry that had no evidence until the next that has some.
 	Frozen bool `json:"frozen,omitzero"`
+	// Inspected and Accusations last from SelectTelemetry to Advance. Inspected
+	// lists the meters that were covered, if the gateway's own reports were the
+	// only evidence; Accusations are those reports' flags in any case.
+	Inspected   []int        `json:"inspected,omitzero"`
+	Accusations []Accusation `json:"accusations,omitzero"`
 	// LastValidRad is the last estimate that passed every gate, if there has been one.
 	LastValidRad []float64 `json:"last_valid_rad,omitzero"`
 	// Failures counts the failed estimates since then.
@@ -76,6 +81,7 @@ func (s State) Clone() State {
 	s.Meters, s.OwnMeters = slices.Clone(s.Meters), slices.Clone(s.OwnMeters)
 	s.Generators, s.OwnGenerators = slices.Clone(s.Generators), slices.Clone(s.OwnGenerators)
 	s.MeterDwells, s.GeneratorDwells = slices.Clone(s.MeterDwells), slices.Clone(s.GeneratorDwells)
+	s.Inspected, s.Accusations = slices.Clone(s.Inspected), slices.Clone(s.Accusations)
 	return s
 }
 

@@ -27,6 +27,7 @@ func (e *Engine) SelectTelemetry(s *State, ev TelemetryEvidence) TelemetryDecisi
 		d.Violations = []Condition{search.explain(search.quality, search.weights)}
 	}
 	d.Modes = choice.effective()
+	choice.blame(s.Accusations, s.Belief, func(meter int) []int { return []int{meter} })
 	d.Changes = choice.changes(d.Modes, s.Belief, e.meterIDs)
 	s.Meters, s.OwnMeters = slices.Clone(d.Modes), choice.hidden()
 	return d

@@ -40,6 +40,10 @@ func (p Params) Validate() error {
 		holds           bool
 	}{
 		{"belief.false_alarm", "belief.detection", p.Belief.FalseAlarm < p.Belief.Detection},
+		{"inspection.residual.false_alarm", "inspection.residual.detection", p.Inspection.Residual.informative()},
+		{"inspection.frozen.false_alarm", "inspection.frozen.detection", p.Inspection.Frozen.informative()},
+		{"inspection.impossible.false_alarm", "inspection.impossible.detection", p.Inspection.Impossible.informative()},
+		{"inspection.comparison.false_alarm", "inspection.comparison.detection", p.Inspection.Comparison.informative()},
 		{"binary.release_at", "binary.isolate_from", p.Binary.ReleaseAt < p.Binary.IsolateFrom},
 		{"robust.meters.restore_up_to", "robust.meters.restrict_from", p.Robust.Meters.RestoreUpTo < p.Robust.Meters.RestrictFrom},
 		{"robust.generators.restore_up_to", "robust.generators.restrict_from", p.Robust.Generators.RestoreUpTo < p.Robust.Generators.RestrictFrom},
@@ -103,6 +107,34 @@ func (r RobustParams) parameters() []parameter {
 		{"robust.authority_weight", r.AuthorityWeight, nonNegative},
 		{"robust.guard_outside_after", float64(r.GuardOutsideAfter), valueRange{1, 1e9}},
 	})
+}
+
+func (r Rates) informative() bool { return r.FalseAlarm < r.Detection }
+
+func (r Rates) parameters(prefix string) []parameter {
+	return []parameter{{prefix + "detection", r.Detection, openShare}, {prefix + "false_alarm", r.FalseAlarm, openShare}}
+}
+
+func (i InspectionParams) parameters() []parameter {
+	return slices.Concat(
+		i.Residual.parameters("inspection.residual."), i.Frozen.parameters("inspection.frozen."),
+		i.Impossible.parameters("inspection.impossible."), i.Comparison.parameters("inspection.comparison."),
+		[]parameter{
+			{"inspection.tolerance_mw", i.ToleranceMW, nonNegative},
+			{"inspection.skew_share", i.SkewShare, valueRange{0, 100}},
+			// With less slack, honest noise would add up to an accusation.
+			{"inspection.slack_sigmas", i.SlackSigmas, valueRange{1, 1e9}},
+			{"inspection.accuse_sigmas", i.AccuseSigmas, positive},
+			{"inspection.margin", i.Margin, positive},
+			{"inspection.rival_correlation", i.RivalCorrelation, openShare},
+			{"inspection.max_outliers", float64(i.MaxOutliers), valueRange{1, 100}},
+			{"inspection.frozen_epochs", float64(i.FrozenEpochs), valueRange{2, 1e6}},
+			{"inspection.frozen_step_mw", i.FrozenStepMW, nonNegative},
+			{"inspection.frozen_sigmas", i.FrozenSigmas, nonNegative},
+			{"inspection.frozen_memory_epochs", float64(i.FrozenMemoryEpochs), valueRange{1, 1e6}},
+			{"inspection.frozen_chance", i.FrozenChance, share},
+			{"inspection.impossible_factor", i.ImpossibleFactor, valueRange{1, 1000}},
+		})
 }
 
 func (p Params) parameters() []parameter {
@@ -184,5 +216,5 @@ func (p Params) parameters() []parameter {
 		{"calibration.samples", float64(p.Calibration.Samples), valueRange{1, 1e6}},
 		{"calibration.quantile", p.Calibration.Quantile, share},
 	}
-	return slices.Concat(all, t.Search.parameters("telemetry.search."), c.Search.parameters("command.search."), p.Robust.parameters())
+	return slices.Concat(all, t.Search.parameters("telemetry.search."), c.Search.parameters("command.search."), p.Robust.parameters(), p.Inspection.parameters())
 }

@@ -1,0 +1,92 @@
+package engine
+
+import (
+	"cmp"
+	"math"
+)
+
+// livelyChanges is how many changes in a row show that a meter is read afresh
+// each epoch and resolves its own noise, unlike one that is slow or has a deadband.
+const livelyChanges = 6
+
+// run is one meter's current stretch of equal readings.
+type run struct {
+	valueMW float64
+	length  int
+	// changes counts the changes in a row that led to it. jumpMW is the last of
+	// them, and finestMW the least that the meter ever made; its step is no larger.
+	changes          int
+	jumpMW, finestMW float64
+	// expectedMW is what the outputs predicted as it began, or NaN, and travelMW
+	// the farthest that the prediction has been from there.
+	expectedMW, travelMW float64
+	// othersMW is the mean of what the other meters have said during it, so many times.
+	othersMW float64
+	times    int
+	// accusedFor counts the samples for which a sign of movement still stands.
+	accusedFor int
+}
+
+// extend adds a reading, which begins a new run unless it equals the last.
+func (r *run) extend(mw, expectedMW float64) {
+	if r.length > 0 && mw == r.valueMW {
+		r.length++
+		if travelMW := math.Abs(expectedMW - r.expectedMW); travelMW > r.travelMW {
+			r.travelMW = travelMW
+		}
+		return
+	}
+	next := run{valueMW: mw, length: 1, expectedMW: expectedMW}
+	if r.length > 0 {
+		next.jumpMW = math.Abs(mw - r.valueMW)
+		next.finestMW = min(cmp.Or(r.finestMW, next.jumpMW), next.jumpMW)
+	}
+	if r.length == 1 {
+		next.changes = min(r.changes+1, livelyChanges)
+	}
+	*r = next
+}
+
+// chance is about that of noise alone leaving a lively meter unchanged for so long.
+func (r *run) chance(sigmaMW float64) float64 {
+	return math.Pow(min(r.finestMW/(math.Sqrt(2*math.Pi)*sigmaMW), 1), float64(r.length-1))
+}
+
+// findFrozen accuses a meter that repeats itself although what it measures has
+// moved. The accusation outlasts the movement, since a flow that swings back
+// through the frozen value does not mend the meter.
+func (x *inspection) findFrozen(f fit) []finding {
+	findings := make([]finding, len(x.readingsMW))
+	p := &x.params
+	for meter, mw := range x.readingsMW {
+		if math.IsNaN(mw) {
+			continue
+		}
+		r, expectedMW := &x.runs[meter], math.NaN()
+		if x.expectedMW != nil {
+			expectedMW = x.expectedMW[meter]
+		}
+		r.extend(mw, expectedMW)
+		r.accusedFor = max(r.accusedFor-1, 0)
+		moved := f.judged[meter] && x.othersSawMovement(r, mw-f.gaps[meter].MW, f.gaps[meter].OthersSigmaMW)
+		// The estimate's noise hides the movement of a small flow; the outputs do not.
+		stopped := r.changes == livelyChanges && r.travelMW > 2*r.finestMW && r.chance(x.gates.sigmaMW[meter]) <= p.FrozenChance
+		if r.length >= p.FrozenEpochs && (moved || stopped) {
+			r.accusedFor = p.FrozenMemoryEpochs
+		}
+		if r.accusedFor > 0 || r.length == 1 || f.judged[meter] {
+			findings[meter] = accusedIf(r.accusedFor > 0)
+		}
+	}
+	return findings
+}
+
+// othersSawMovement reports whether the other meters' estimate has left its mean
+// over the run by more than noise and a coarse meter's step, and adds it to that mean.
+func (x *inspection) othersSawMovement(r *run, othersMW, sigmaMW float64) bool {
+	shiftMW, stepMW := othersMW-r.othersMW, max(r.jumpMW, x.params.FrozenStepMW)
+	moved := r.times > 0 && math.Abs(shiftMW) > stepMW+x.params.FrozenSigmas*sigmaMW*math.Sqrt(1+1/float64(r.times))
+	r.times++
+	r.othersMW += shiftMW / float64(r.times)
+	return moved
+}

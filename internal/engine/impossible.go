@@ -1,0 +1,50 @@
+package engine
+
+import (
+	"math"
+
+	"github.com/sazt/sazt/internal/grid"
+)
+
+// meterCapacitiesMW returns the rating of each meter's branch, or the sum of
+// those at its bus. None exceeds the grid's whole generation, which also stands
+// in for a missing rating. Ratings are unscaled: a study's scale rebuilds no line.
+func (e *Engine) meterCapacitiesMW() []float64 {
+	generationMW := 0.0
+	for _, gen := range e.grid.Generators {
+		generationMW += max(gen.MaxMW, -gen.MinMW)
+	}
+	capacityMW := make([]float64, len(e.grid.Meters))
+	for i, m := range e.grid.Meters {
+		for _, b := range e.grid.Branches {
+			carries := m.Branch == [2]int{b.From, b.To}
+			if m.Kind == grid.Injection {
+				carries = m.Bus == b.From || m.Bus == b.To
+			}
+			if carries && b.RateMW > 0 {
+				capacityMW[i] += b.RateMW
+			} else if carries {
+				capacityMW[i] += generationMW
+			}
+		}
+		capacityMW[i] = min(capacityMW[i], generationMW)
+	}
+	return capacityMW
+}
+
+// findImpossible accuses readings far beyond both the capacity and what the
+// outputs predict, so that a meter is not blamed for a true overload.
+func (x *inspection) findImpossible() []finding {
+	findings := make([]finding, len(x.readingsMW))
+	for meter, mw := range x.readingsMW {
+		if math.IsNaN(mw) {
+			continue
+		}
+		limitMW := x.capacityMW[meter]
+		if x.expectedMW != nil {
+			limitMW = max(limitMW, math.Abs(x.expectedMW[meter]))
+		}
+		findings[meter] = accusedIf(math.Abs(mw) > x.params.ImpossibleFactor*limitMW)
+	}
+	return findings
+}

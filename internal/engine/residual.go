@@ -1,0 +1,161 @@
+package engine
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/sazt/sazt/internal/estimator"
+)
+
+// maxRivals bounds the work of telling one outlier from the meters that resemble it.
+const maxRivals = 16
+
+// fit is what the meters say of one another once the outliers are set aside.
+type fit struct {
+	// gaps holds those of the meters marked in judged.
+	gaps   []estimator.Gap
+	judged []bool
+}
+
+// fitWithoutOutliers sets aside the meter with the largest normalised residual
+// and fits again, until the rest agree. One lie spreads into its neighbours'
+// residuals, so they are judged only by a fit that is rid of it.
+func (x *inspection) fitWithoutOutliers(impossible []finding) fit {
+	meters := len(x.readingsMW)
+	f := fit{make([]estimator.Gap, meters), make([]bool, meters)}
+	weights := make([]float64, meters)
+	for meter, found := range impossible {
+		if found == passed && !x.observed[meter] {
+			weights[meter] = 1
+		}
+	}
+	anglesRad, gaps := make([]float64, x.engine.grid.States), make([]estimator.Gap, meters)
+	var blurred []int
+	for outliers := 0; x.estimate(anglesRad, weights); outliers++ {
+		checked := x.measureGaps(gaps, anglesRad, func(meter int) bool { return weights[meter] > 0 })
+		if !slices.ContainsFunc(checked, func(meter int) bool { return x.excess(meter, gaps[meter]) > 0 }) {
+			watched := x.measureGaps(gaps, anglesRad, func(meter int) bool { return x.observed[meter] && impossible[meter] == passed })
+			for _, meter := range slices.Concat(checked, watched) {
+				f.gaps[meter], f.judged[meter] = gaps[meter], !slices.Contains(blurred, meter)
+			}
+			break
+		}
+		if outliers == x.params.MaxOutliers {
+			break
+		}
+		worst, rivals := x.singleOut(checked, gaps)
+		if rivals != nil && x.excess(worst, gaps[worst]) >= x.params.AccuseSigmas {
+			break // The wrong choice would leave a gross lie in the fit.
+		}
+		f.gaps[worst], f.judged[worst] = gaps[worst], rivals == nil
+		weights[worst], blurred = 0, append(blurred, rivals...)
+	}
+	return f
+}
+
+// estimate fits the readings that have a weight, and reports whether it could.
+// A pseudo-measurement fills any gap in the rank, whatever the policy, so that
+// one blind bus does not shield every liar. It leaves no residual.
+func (x *inspection) estimate(anglesRad, weights []float64) bool {
+	var absent []int
+	for meter, w := range weights {
+		if w == 0 {
+			absent = append(absent, meter)
+		}
+	}
+	c := x.gates.cover(weights, absent, x.outlook)
+	if !c.quality.Observable {
+		return false
+	}
+	readingsMW := slices.Clone(x.readingsMW)
+	for _, meter := range c.critical {
+		readingsMW[meter] = x.expectedMW[meter]
+	}
+	x.engine.estimator.Estimate(anglesRad, readingsMW)
+	x.standIns = c.critical
+	return true
+}
+
+// measureGaps fills in the gaps of the wanted meters, and lists those that have one.
+func (x *inspection) measureGaps(gaps []estimator.Gap, anglesRad []float64, wanted func(meter int) bool) (measured []int) {
+	for meter, mw := range x.readingsMW {
+		if !wanted(meter) {
+			continue
+		}
+		gap, ok := x.engine.estimator.Gap(meter, mw, anglesRad)
+		if slices.Contains(x.standIns, meter) {
+			gap, ok = x.stray(meter), true
+		}
+		if ok {
+			gaps[meter], measured = gap, append(measured, meter)
+		}
+	}
+	return measured
+}
+
+// stray is a reading's gap from what the outputs predict. It needs an outlook.
+func (x *inspection) stray(meter int) estimator.Gap {
+	sigmaMW := x.gates.pseudoSigmaMW(meter, x.outlook)
+	return estimator.Gap{MW: x.readingsMW[meter] - x.expectedMW[meter], SigmaMW: sigmaMW, OthersSigmaMW: sigmaMW}
+}
+
+// singleOut returns the likeliest liar, and the rivals that it cannot be told
+// from. Residuals cannot part the members of a critical set, so among meters
+// whose residuals move together, straying from the outputs' prediction counts too.
+func (x *inspection) singleOut(meters []int, gaps []estimator.Gap) (worst int, rivals []int) {
+	squared := func(g estimator.Gap) float64 { return g.Sigmas() * g.Sigmas() }
+	largest := slices.MaxFunc(meters, func(a, b int) int { return cmp.Compare(gaps[a].Sigmas(), gaps[b].Sigmas()) })
+	alike, correlation := []int{largest}, x.engine.estimator.Correlations(largest)
+	for _, meter := range meters {
+		if meter != largest && len(alike) <= maxRivals && squared(gaps[largest])-squared(gaps[meter]) < x.params.Margin &&
+			math.Abs(correlation(meter)) >= x.params.RivalCorrelation {
+			alike = append(alike, meter)
+		}
+	}
+	score := func(meter int) float64 {
+		if x.outlook == nil {
+			return squared(gaps[meter])
+		}
+		return squared(gaps[meter]) + squared(x.stray(meter))
+	}
+	worst = slices.MaxFunc(alike, func(a, b int) int { return cmp.Compare(score(a), score(b)) })
+	for _, meter := range alike {
+		if meter != worst && score(worst)-score(meter) < x.params.Margin {
+			rivals = append(rivals, meter)
+		}
+	}
+	return worst, rivals
+}
+
+// excess is by how many standard deviations a gap exceeds what is put down to
+// noise, to a real meter's coarseness, and to its reading a little early or late.
+func (x *inspection) excess(meter int, gap estimator.Gap) float64 {
+	allowedMW := x.params.ToleranceMW
+	if x.expectedMW != nil && x.lastExpectedMW != nil {
+		allowedMW += x.params.SkewShare * math.Abs(x.expectedMW[meter]-x.lastExpectedMW[meter])
+	}
+	return (math.Abs(gap.MW)-allowedMW)/gap.SigmaMW - x.params.SlackSigmas
+}
+
+// weighGaps adds each gap to its meter's doubt, so that a gross lie shows at once
+// and a modest one when it persists. The sum is the same in every mode, so a lie
+// that put a meter out keeps it out; its cap lets a mended meter clear quickly.
+// Only an accepted estimate may speak for a withheld meter.
+func (x *inspection) weighGaps(f fit, accepted bool) (residual, comparison []finding) {
+	residual, comparison = make([]finding, len(f.gaps)), make([]finding, len(f.gaps))
+	p := &x.params
+	for meter, gap := range f.gaps {
+		if !f.judged[meter] {
+			continue
+		}
+		x.doubt[meter] = clamp(x.doubt[meter]+x.excess(meter, gap), 0, p.AccuseSigmas+p.SlackSigmas)
+		switch found := accusedIf(x.doubt[meter] >= p.AccuseSigmas); {
+		case !x.observed[meter]:
+			residual[meter] = found
+		case accepted || found == accused:
+			comparison[meter] = found
+		}
+	}
+	return residual, comparison
+}
