@@ -30,6 +30,12 @@ type Sample struct {
 // joins if its reading arrived within maxSkew of that scan. An observation-only
 // meter has no say in which scan is taken.
 func (c *Cache) Sample(rules policy.Rules, now, maxSkew time.Duration) Sample {
+	return c.SampleAt(0, rules, now, maxSkew)
+}
+
+// SampleAt is Sample of a given scan, so that several caches can agree on one.
+// With 0 it chooses as Sample does.
+func (c *Cache) SampleAt(wanted uint32, rules policy.Rules, now, maxSkew time.Duration) Sample {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	live := make([]int, 0, len(c.channels))
@@ -44,6 +50,7 @@ func (c *Cache) Sample(rules policy.Rules, now, maxSkew time.Duration) Sample {
 		}
 	}
 	scan, instant := c.commonScan(live, now)
+	scan = cmp.Or(wanted, scan)
 	s := Sample{
 		Scan: scan, Meters: make([]int, 0, c.meters), ReadingsMW: make([]float64, 0, c.meters),
 		Protected: slices.Repeat([]float64{math.NaN()}, len(c.channels)-c.meters),

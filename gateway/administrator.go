@@ -22,6 +22,8 @@ type administrator struct {
 	demandMW float64
 	// outsideGuarded leaves outside clients the guarded envelope at most.
 	outsideGuarded bool
+	// floor is nil, or the loosest mode that each generator's zone allows.
+	floor []policy.GeneratorMode
 	// inForce says that the last installation succeeded.
 	inForce bool
 	reasons map[string]string // for each unit's last change of mode
@@ -56,6 +58,16 @@ func (g *Gateway) adopt(meters []policy.MeterMode, generators []policy.Generator
 		}
 	}
 	g.meters, g.generators = slices.Clone(meters), slices.Clone(generators)
+}
+
+// stage lays the floor over the engine's choice, and gives the reason where it binds.
+func (g *Gateway) stage(modes []policy.GeneratorMode, changes []engine.Change) ([]policy.GeneratorMode, []engine.Change) {
+	for i, mode := range modes {
+		if g.floor[i] > mode {
+			changes = append([]engine.Change{{Unit: g.grid.Generators[i].ID, Reason: "its zone is, or has just been, unavailable"}}, changes...)
+		}
+	}
+	return stricter(modes, g.floor), changes
 }
 
 // install issues the next version of the rules, and waits for its acknowledgement.

@@ -22,6 +22,19 @@ const (
 	edgeAlarm = "edge"
 )
 
+// attach opens the first edge and, unless in lock-step, serves it.
+func (g *Gateway) attach(ctx context.Context, lockStep bool) error {
+	plant, err := field.ReadFile(g.fieldFile)
+	if err != nil {
+		return err
+	}
+	g.closers = append(g.closers, g.closeEdge)
+	if err := g.openEdge(ctx, plant); err != nil || lockStep {
+		return err
+	}
+	return g.serveEdge(ctx)
+}
+
 // openEdge connects to a plant. A second edge takes the ports of the first.
 func (g *Gateway) openEdge(ctx context.Context, plant field.File) error {
 	cfg := g.started
@@ -37,7 +50,7 @@ func (g *Gateway) openEdge(ctx context.Context, plant field.File) error {
 		}
 	}
 	local, err := edge.Open(ctx, edge.Options{
-		Grid: g.grid, Config: cfg, Field: plant, Registry: g.registry,
+		Grid: g.grid, Config: cfg, Field: plant, Zone: g.node.Name, Registry: g.registry,
 		StateDir: g.stateDir, Journal: g.journal, Clock: g.clock,
 	})
 	if err != nil {
@@ -50,6 +63,9 @@ func (g *Gateway) openEdge(ctx context.Context, plant field.File) error {
 }
 
 func (g *Gateway) closeEdge() {
+	if g.edgeServer != nil {
+		g.edgeServer.Attach(nil)
+	}
 	g.deciding.Lock()
 	local := g.local
 	g.local = nil
@@ -65,6 +81,14 @@ func (g *Gateway) serveEdge(ctx context.Context) error {
 	patience, cancel := context.WithTimeout(ctx, max(fieldPatience, g.timing.StaleAfter/2))
 	defer cancel()
 	g.local.AwaitField(patience) // What has not answered by then starts out stale.
+	if g.edgeServer != nil {     // It denies everything until an engine sends rules.
+		g.deciding.Lock()
+		defer g.deciding.Unlock()
+		g.publishOutlook()
+		g.local.Serve()
+		g.edgeServer.Attach(g.local)
+		return nil
+	}
 	const attempts = 10
 	for range attempts {
 		if err := ctx.Err(); err != nil {
@@ -79,7 +103,10 @@ func (g *Gateway) serveEdge(ctx context.Context) error {
 }
 
 func (g *Gateway) publishEndpoints() error {
-	endpoints := g.local.Endpoints()
+	var endpoints statedir.Endpoints
+	if g.local != nil {
+		endpoints = g.local.Endpoints()
+	}
 	endpoints.HTTP, endpoints.HTTPS = g.web.HTTP, g.web.HTTPS
 	g.endpoints.Store(&endpoints)
 	return statedir.WriteJSON(g.endpointsPath(), endpoints, 0o644)

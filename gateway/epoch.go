@@ -43,7 +43,7 @@ func (g *Gateway) reset() {
 	g.state = g.engine.InitialState()
 	g.administrator = administrator{meters: slices.Clone(g.state.Meters), generators: slices.Clone(g.state.Generators), reasons: map[string]string{}}
 	g.enforced = newAuthority(g.meters, g.generators, false, nil, nil)
-	g.overrides = map[string]override{}
+	g.overrides, g.belief = map[string]override{}, slices.Clone(g.state.Belief)
 	g.summary.Regimes = map[engine.Regime]int{engine.NormalCurrent: 0, engine.DegradedLastValid: 0, engine.UncertifiedHold: 0}
 	g.epochUS = hdrhistogram.New(1, time.Minute.Microseconds(), 3)
 }
@@ -82,12 +82,13 @@ func (g *Gateway) epoch() (installed bool, dispatched func()) {
 func (g *Gateway) decideTelemetry(d *record.Decision) edge.Survey {
 	at := g.clock.Now()
 	survey, holding := g.zone.Survey(), g.hold.binds()
+	g.version = max(g.version, survey.HighestVersion)
 	if holding {
 		g.holdAnchors(&survey)
 	}
 	evidence := engine.TelemetryEvidence{AnchorMW: survey.AnchorMW, Unavailable: survey.StaleMeters, Overrides: pins(g.overrides)}
 	if survey.AlertSources != nil {
-		evidence.Reports = []engine.Report{{Source: strings.Join(survey.AlertSources, "+"), Flagged: survey.Flagged}}
+		evidence.Reports = []engine.Report{{Source: strings.Join(survey.AlertSources, "+"), Flagged: survey.Flagged, Covered: survey.Covered}}
 	}
 	evidence.Reports, g.findings = append(evidence.Reports, g.findings...), nil
 	d.Evidence.Telemetry, d.Telemetry = evidence, g.engine.SelectTelemetry(&g.state, evidence)
@@ -131,7 +132,12 @@ func (g *Gateway) decideCommands(d *record.Decision, survey edge.Survey) edge.Ac
 	} else {
 		g.hold = nil
 	}
-	g.adopt(g.meters, modes, d.Command.Changes)
+	changes := d.Command.Changes
+	if g.floor = survey.Floor; g.floor != nil {
+		modes, changes = g.stage(modes, changes)
+		d.Floor = g.floor
+	}
+	g.adopt(g.meters, modes, changes)
 	ack := g.install(edge.Installation{EvidenceAt: at, Epoch: d.Epoch, Anchored: true})
 	if g.hold != nil {
 		g.hold.served = ack.Installed

@@ -27,7 +27,6 @@ import (
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/edge"
 	"github.com/sazt/sazt/internal/engine"
-	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/grid"
 	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/journal"
@@ -47,6 +46,9 @@ type Options struct {
 	Config *config.Config
 	Grid   *grid.Grid
 	Clock  clock.Clock
+	// Zone runs only the edge of that zone of the configuration's cluster, and
+	// Engine only that engine, which needs no FieldFile.
+	Zone, Engine string
 	// LockStep serves no clients, and leaves every epoch to Step.
 	LockStep bool
 	// Bench, if set, serves the routes under /api/bench/ to the operator.
@@ -85,6 +87,7 @@ type Gateway struct {
 	// and the edge, which is replaced if the plant moves.
 	deciding sync.Mutex
 	decider
+	membership
 	zone  zone
 	local *edge.Edge
 	// outlook is the decider as readers see it, without waiting for an epoch.
@@ -114,10 +117,6 @@ func (g *Gateway) start(ctx context.Context, cfg config.Config, o Options) error
 	if err := g.openState(cfg, cmp.Or(o.Log, zap.NewNop())); err != nil {
 		return err
 	}
-	plant, err := field.ReadFile(o.FieldFile)
-	if err != nil {
-		return err
-	}
 	serveHTTP, err := g.openHTTP(cfg.Listen, o.Bench)
 	if err != nil {
 		return err
@@ -125,19 +124,21 @@ func (g *Gateway) start(ctx context.Context, cfg config.Config, o Options) error
 	if err := g.configure(cfg); err != nil {
 		return err
 	}
-	if g.reset(); !o.LockStep {
-		if err := g.resume(); err != nil {
-			return err
-		}
+	g.reset()
+	if o.Zone+o.Engine != "" {
+		err = g.join(o)
+	} else if !o.LockStep {
+		err = g.resume()
 	}
-	g.closers = append(g.closers, g.closeEdge)
-	if err := g.openEdge(ctx, plant); err != nil || o.LockStep {
+	if err == nil && o.Engine == "" {
+		err = g.attach(ctx, o.LockStep)
+	}
+	if err != nil || o.LockStep {
 		return err
 	}
-	if err := g.serveEdge(ctx); err != nil {
-		return err
+	if o.Zone+o.Engine == "" {
+		g.startKeeping()
 	}
-	g.startKeeping()
 	serveHTTP()
 	g.closers = append(g.closers, func() { _ = os.Remove(g.endpointsPath()) })
 	return g.publishEndpoints()
@@ -208,6 +209,10 @@ func (g *Gateway) configure(cfg config.Config) error {
 // Run decides one epoch after another, until ctx ends or, if epochs is
 // positive, until that many have been decided since Start and the last has had its time.
 func (g *Gateway) Run(ctx context.Context, epochs int) {
+	if g.zones != nil {
+		g.runEngine(ctx, epochs)
+		return
+	}
 	tick := time.NewTicker(g.timing.Epoch)
 	defer tick.Stop()
 	lookForPlant := time.NewTicker(fieldFileInterval)
@@ -223,10 +228,10 @@ func (g *Gateway) Run(ctx context.Context, epochs int) {
 			continue
 		case <-tick.C:
 		}
-		if epochs > 0 && g.outlook.Load().summary.Epochs >= epochs {
+		if g.finished(epochs) {
 			return
 		}
-		if g.local != nil {
+		if g.local != nil && g.edgeServer == nil {
 			g.epoch()
 		}
 	}

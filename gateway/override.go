@@ -141,6 +141,9 @@ func (g *Gateway) clearOverride(by journal.Client, unit string) (api.OverrideRes
 
 // changeOverride puts a change on record, makes it, and installs the modes that follow.
 func (g *Gateway) changeOverride(r record.Override, change func()) (api.OverrideResult, *api.Error) {
+	if err := g.mayDecide(); err != nil {
+		return api.OverrideResult{}, err
+	}
 	r.RulesVersion = g.version + 1
 	_, err := g.journal.Record(r)
 	if err == nil {
@@ -157,6 +160,9 @@ func (g *Gateway) changeOverride(r record.Override, change func()) (api.Override
 	if g.hold != nil {
 		g.hold.release(g.grid, r.Unit)
 		meters, generators = stricter(meters, g.hold.meters), stricter(generators, g.hold.generators)
+	}
+	if g.floor != nil {
+		generators = stricter(generators, g.floor)
 	}
 	reason := strings.TrimSuffix(fmt.Sprintf("override %s by %s: %s", r.Action, r.Name, r.Reason), ": ")
 	g.adopt(meters, generators, []engine.Change{{Unit: r.Unit, Reason: reason}})

@@ -16,11 +16,17 @@ const (
 	overrideInterval = time.Second
 )
 
+// stateStore is where snapshots go: the state directory, or a cluster's store.
+type stateStore interface {
+	write(snapshot) error
+	sync() error
+}
+
 // persistence keeps the stored authority within the installed one at every
 // instant: a tightening is stored before it is installed, and a loosening after.
 type persistence struct {
-	// files is nil in lock-step, where nothing is stored.
-	files    *stateFiles
+	// files is nil where nothing is stored: in lock-step, on an edge, and on standby.
+	files    stateStore
 	serial   uint64
 	stored   authority
 	storedAt time.Duration

@@ -14,6 +14,7 @@ import (
 // outlook is an immutable copy of what the decider has to show.
 type outlook struct {
 	zone                    zone
+	node                    string
 	last                    record.Decision
 	params                  engine.Params
 	deadline                time.Duration
@@ -25,7 +26,7 @@ type outlook struct {
 
 func (g *Gateway) publishOutlook() {
 	o := &outlook{
-		zone: g.zone, last: g.last, params: g.engine.Params(), deadline: g.config.Deadline,
+		zone: g.zone, node: g.describeNode(), last: g.last, params: g.engine.Params(), deadline: g.config.Deadline,
 		belief: g.belief, generatorBelief: g.engine.GeneratorBeliefs(g.belief),
 		reasons: maps.Clone(g.reasons), overrides: maps.Clone(g.overrides), summary: g.summary,
 	}
@@ -41,11 +42,15 @@ func (g *Gateway) publishOutlook() {
 func (g *Gateway) Status() api.Status {
 	o := g.outlook.Load()
 	s := o.zone.Status()
+	s.Node = o.node
 	s.Epoch, s.Regime, s.Policy = o.last.Epoch, o.last.Regime, o.params.Policy
 	s.Statistic, s.Threshold = o.last.Command.Estimate.Statistic, o.last.Command.Estimate.Threshold
 	s.Alarms, s.AuditHead = g.journal.Alarms(), g.journal.Head()
 	describe := func(name string, belief float64) {
-		unit := s.Units[name]
+		unit, ok := s.Units[name]
+		if !ok { // An edge has only its own.
+			return
+		}
 		unit.Belief, unit.Reason = belief, o.reasons[name]
 		if pinned, ok := o.overrides[name]; ok {
 			unit.Override = &api.Override{

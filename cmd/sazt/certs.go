@@ -19,7 +19,7 @@ import (
 
 func certsCommand() *cobra.Command {
 	return group("certs", "Run a small local authority, and renew secrets",
-		certsInitCommand(), certsIssueCommand(), certsRevokeCommand(), certsListCommand(), certsPasswordCommand())
+		certsInitCommand(), certsIssueCommand(), certsRevokeCommand(), certsListCommand(), certsPasswordCommand(), certsClusterCommand())
 }
 
 func hostFlag(cmd *cobra.Command) *[]string {

@@ -24,9 +24,13 @@ func gatewayCommand() *cobra.Command {
 	s := newSettings(cmd).withState(cmd).withGateway(cmd)
 	fieldFile := cmd.Flags().String("field", "", "the `file` that the plant wrote (default: field.json in the state directory)")
 	wait := cmd.Flags().Duration("wait", time.Minute, "how long to wait for that file to appear")
+	zone := cmd.Flags().String("zone", "", "run only the edge of this zone of the configuration's cluster")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		reloads := catchReloads()
 		cfg, err := s.load()
+		if err == nil && (*zone != "" || cfg.Cluster != nil) {
+			cfg, err = s.loadCluster(*zone, zoneNames)
+		}
 		if err != nil {
 			return err
 		}
@@ -34,7 +38,7 @@ func gatewayCommand() *cobra.Command {
 		if err := awaitFieldFile(cmd.Context(), path, *wait); err != nil {
 			return usagef("%w; start `sazt plant`, and pass its field.json with --field", err)
 		}
-		g, err := gateway.Start(cmd.Context(), gateway.Options{StateDir: *s.stateDir, FieldFile: path, Config: &cfg, Log: newLogger()})
+		g, err := gateway.Start(cmd.Context(), gateway.Options{StateDir: *s.stateDir, FieldFile: path, Zone: *zone, Config: &cfg, Log: newLogger()})
 		if err != nil {
 			return err
 		}

@@ -16,6 +16,7 @@ func plantCommand() *cobra.Command {
 		Example: "  sazt plant --state-dir plant",
 	}
 	s := newSettings(cmd).withState(cmd).withPlant()
+	record := cmd.Flags().Bool("record", false, "append each write that takes effect to writes.jsonl in the state directory")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		cfg, err := s.load()
 		if err != nil {
@@ -26,6 +27,13 @@ func plantCommand() *cobra.Command {
 			return err
 		}
 		defer plant.Close()
+		if *record {
+			stop, err := recordWrites(plant, *s.stateDir)
+			if err != nil {
+				return err
+			}
+			defer stop()
+		}
 		stop, err := s.playExercise(cmd.Context(), plant, &cfg)
 		if err != nil {
 			return err

@@ -37,9 +37,15 @@ type settings struct {
 	seed             uint64
 }
 
-func newSettings(cmd *cobra.Command) *settings {
-	s := &settings{flags: cmd.Flags(), ports: "auto"}
+// newFileSettings is for commands that take a file, and no flags that change it.
+func newFileSettings(cmd *cobra.Command) *settings {
+	s := &settings{flags: cmd.Flags(), ports: "auto", epoch: time.Second}
 	s.flags.StringVar(&s.file, "config", "", "read settings from this YAML `file`")
+	return s
+}
+
+func newSettings(cmd *cobra.Command) *settings {
+	s := newFileSettings(cmd)
 	s.flags.DurationVar(&s.epoch, "epoch", time.Second, "the time between decisions")
 	s.flags.StringVar(&s.link, "link", "", "an emulated link to the field: lan (1ms), cellular (40ms) or satellite (300ms)")
 	s.flags.DurationVar(&s.emulate.LinkDelay, "link-delay", 0, "the emulated link's delay, one way")

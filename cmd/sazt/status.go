@@ -38,6 +38,12 @@ func statusCommand() *cobra.Command {
 func printStatus(s api.Status, all bool) error {
 	fmt.Printf("Epoch %d, %s, policy %s, rules version %d, %s Hz, demand %s MW\n",
 		s.Epoch, s.Regime, s.Policy, s.RulesVersion, optional("%.3f", s.FrequencyHz), optional("%.1f", s.DemandMW))
+	if s.Node != "" {
+		fmt.Println("This is", s.Node+".")
+	}
+	for _, z := range s.Zones {
+		fmt.Printf("Zone %s: rules version %d, installed in %.2f ms, %.1f s ago; connected %t, in the fallback %t\n", z.Name, z.RulesVersion, z.InstallMS, z.AgeMS/1000, z.Connected, z.Fallback)
+	}
 	for _, alarm := range s.Alarms {
 		fmt.Println("ALARM", journal.Printable(alarm.Text))
 	}

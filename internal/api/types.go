@@ -30,6 +30,20 @@ type Status struct {
 	AuditHead audit.Head        `json:"audit_head"`
 	Units     map[string]Unit   `json:"units"`
 	Devices   map[string]Device `json:"devices"`
+	// Node says which part of a cluster answers, and Zones what an engine knows of its edges.
+	Node  string `json:"node,omitempty"`
+	Zones []Zone `json:"zones,omitempty"`
+}
+
+// Zone is one edge, as its engine sees it.
+type Zone struct {
+	Name         string `json:"name"`
+	RulesVersion uint64 `json:"rules_version"`
+	// InstallMS runs from the last decision to this edge's acknowledgement, and AgeMS from then to now.
+	InstallMS float64 `json:"install_ms"`
+	AgeMS     float64 `json:"age_ms"`
+	Connected bool    `json:"connected"`
+	Fallback  bool    `json:"fallback"`
 }
 
 // Kind tells meters from generators.

@@ -31,12 +31,13 @@ const (
 	KindConfirmation Kind = "confirmation"
 	KindRefusal      Kind = "refusal"
 	KindOverride     Kind = "override"
+	KindInstallation Kind = "installation"
 	KindAlarm        Kind = "alarm"
 	KindNote         Kind = "note"
 )
 
 // Kinds lists every kind.
-var Kinds = []Kind{KindSegment, KindSettings, KindDecision, KindCommand, KindConfirmation, KindRefusal, KindOverride, KindAlarm, KindNote}
+var Kinds = []Kind{KindSegment, KindSettings, KindDecision, KindCommand, KindConfirmation, KindRefusal, KindOverride, KindInstallation, KindAlarm, KindNote}
 
 // Body is the content of a record. It must marshal to a JSON object with no
 // field named seq, time, kind or hash.

@@ -40,6 +40,8 @@ type Config struct {
 	Engine   engine.Params             `yaml:"engine"`
 	Clients  map[string]identity.Known `yaml:"clients"`
 	Limits   identity.Limits           `yaml:"limits"`
+	// Cluster is nil for a gateway in one process.
+	Cluster *Cluster `yaml:"cluster"`
 	// Devices are the real devices, by the names of their emulated twins.
 	Devices map[string]Device `yaml:"devices"`
 	Brokers Brokers           `yaml:"brokers"`

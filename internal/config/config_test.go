@@ -13,6 +13,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/grid"
 	"github.com/sazt/sazt/internal/point"
 )
@@ -151,5 +152,21 @@ func TestTemplateShowsTheTrueDefaults(t *testing.T) {
 	got.Devices, got.Brokers, want.Timing = nil, Brokers{}, want.Resolved()
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("uncommented:\n got %+v\nwant %+v", got, want)
+	}
+}
+
+func TestEveryDeviceIsInExactlyOneZone(t *testing.T) {
+	var rest []string
+	for _, d := range field.Layout(grid.IEEE30())[1:] {
+		rest = append(rest, d.Name)
+	}
+	for west, want := range map[string]string{"rtu-1": "", "rtu-1, gen-2": "sazt.yaml:7: cluster.zones.west: gen-2 is in zone east too", "rtu-111": "did you mean"} {
+		text := fmt.Sprintf("version: 1\ncluster:\n  nats: {hub: {address: \"hub:4222\"}}\n  engines: [a]\n  zones:\n    east: [%s]\n    west: [%s]\n", strings.Join(rest, ", "), west)
+		if _, _, err := load(t, text); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("west: [%s] gave %v, want %q", west, err, want)
+		}
+		if _, _, err := load(t, text[:strings.Index(text, "    west")]); err == nil || !strings.Contains(err.Error(), "no zone has rtu-1") {
+			t.Errorf("without the west: %v", err)
+		}
 	}
 }

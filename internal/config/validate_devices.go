@@ -55,7 +55,7 @@ func (c *Config) CheckDevices(g *grid.Grid) (warnings []error, err error) {
 			return nil, c.source.Errorf("emulate.faults."+d.Name, "%v", err)
 		}
 	}
-	return check.warnings, nil
+	return check.warnings, c.checkCluster(g)
 }
 
 func (c *deviceCheck) warn(path, format string, args ...any) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/policy"
 )
 
@@ -50,9 +51,12 @@ func (e *Edge) completeScan() (scan uint32, complete bool) {
 	s := e.cache.Sample(everything, e.Clock.Now(), e.timing.MaxSkew)
 	unread := func(out *output) bool {
 		mw, _ := out.setpoint()
-		return math.IsNaN(mw)
+		return out.writer != nil && math.IsNaN(mw)
 	}
-	return s.Scan, len(s.Meters) == len(e.Grid.Meters) && !slices.ContainsFunc(s.Protected, math.IsNaN) && !slices.ContainsFunc(e.outputs, unread)
+	missing := func(d *device) bool {
+		return d.Kind != field.Station && math.IsNaN(s.Protected[d.channels[0]-len(e.Grid.Meters)])
+	}
+	return s.Scan, len(s.Meters) == len(e.meters) && !slices.ContainsFunc(e.devices, missing) && !slices.ContainsFunc(e.outputs, unread)
 }
 
 func await(ctx context.Context, interval time.Duration, met func() bool) bool {

@@ -55,7 +55,11 @@ func (s sink) Heard(id int, took time.Duration, fault error) {
 	}
 }
 
+// recentDelays has none for a generator of another zone, which has no device here.
 func (d *device) recentDelays() timing.Recent {
+	if d == nil {
+		return timing.Recent{}
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return d.delays.Recent()
@@ -96,6 +100,10 @@ func (e *Edge) listDevices() {
 	}
 	meters := len(e.Grid.Meters)
 	for _, layout := range field.Layout(e.Grid) {
+		if e.Zone != "" && e.Config.Cluster.ZoneOf(layout.Name) != e.Zone {
+			continue
+		}
+		e.meters, e.system = append(e.meters, layout.Meters...), e.system || layout.Kind == field.System
 		d := &device{Device: layout, channels: layout.Meters, heardAt: e.Clock.Now()}
 		switch d.Kind {
 		case field.Generator:

@@ -29,6 +29,8 @@ type Options struct {
 	Config   config.Config
 	Field    field.File
 	Registry *identity.Registry
+	// Zone, if not empty, limits the edge to that zone's devices.
+	Zone     string
 	StateDir string
 	Journal  *journal.Journal
 	Clock    clock.Clock
@@ -39,6 +41,9 @@ type Edge struct {
 	Options
 	timing  config.Timing
 	devices []*device
+	// meters lists those of the devices, and system says that the system meter is among them.
+	meters  []int
+	system  bool
 	outputs []*output // generators, then the shedding at each bus
 	cache   *broker.Cache
 	alerts  alertBox

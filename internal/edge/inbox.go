@@ -110,9 +110,9 @@ func (in *commandInbox) receive(from journal.Client, m mqttc.Message) {
 	r.output = e.outputs[i]
 	result := journal.Result{ID: r.id, RequestedMW: finite(r.mw)}
 	switch {
-	case !known:
+	case !known || r.output.device == nil:
 		result.Reason = policy.UnknownUnit
-		e.Journal.Refuse(journal.Refusal{Client: r.client, Unit: unit, Reason: result.Reason, Detail: "a command to something that is not a generator"})
+		e.Journal.Refuse(journal.Refusal{Client: r.client, Unit: unit, Reason: result.Reason, Detail: "a command to something that is not one of this gateway's generators"})
 	case len(m.Payload) == 0 && !m.TooLarge:
 		// This is how a client deletes a retained command, so it gets no result.
 		e.Journal.Refuse(journal.Refusal{Client: r.client, Unit: unit, Reason: policy.Malformed, Detail: "an empty command"})

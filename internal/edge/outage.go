@@ -24,7 +24,8 @@ func (e *Edge) watchPlant() {
 	defer e.outage.mu.Unlock()
 	now := e.Clock.Now()
 	// Looking ahead puts this alarm before those of the devices.
-	if stale := e.cache.Stale(now + e.timing.StaleAfter/4); 10*len(stale) >= 8*len(e.Grid.Meters) {
+	foreign := len(e.Grid.Meters) - len(e.meters)
+	if stale := len(e.cache.Stale(now+e.timing.StaleAfter/4)) - foreign; stale > 0 && 10*stale >= 8*len(e.meters) {
 		e.outage.mutedUntil = now + e.timing.StaleAfter + 2*e.timing.Lease()
 		e.Journal.Mute(outageAlarms...)
 		e.Journal.Raise(plantAlarm, "the plant does not answer; start it with `sazt plant`, or check the link to it")

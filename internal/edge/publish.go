@@ -65,7 +65,7 @@ func (e *Edge) startPublishing() {
 	meters := make([]published, len(e.Grid.Meters))
 	var system published
 	e.every(publishInterval, func() {
-		for i := range meters {
+		for _, i := range e.meters {
 			e.publishMeter(i, &meters[i])
 		}
 		e.publishSystem(&system)
@@ -96,7 +96,7 @@ func (e *Edge) publishMeter(i int, last *published) {
 	}
 }
 
-func (e *Edge) system(now time.Duration) (SystemTelemetry, time.Duration) {
+func (e *Edge) systemTelemetry(now time.Duration) (SystemTelemetry, time.Duration) {
 	demand, age := e.cache.Protected(e.systemChannel(field.SystemDemandMW), now)
 	forecast, _ := e.cache.Protected(e.systemChannel(field.SystemForecastMW), now)
 	frequency, _ := e.cache.Protected(e.systemChannel(field.SystemFrequencyHz), now)
@@ -105,7 +105,7 @@ func (e *Edge) system(now time.Duration) (SystemTelemetry, time.Duration) {
 
 func (e *Edge) publishSystem(last *published) {
 	now := e.Clock.Now()
-	if message, age := e.system(now); last.due(now, age, broker.Good) {
+	if message, age := e.systemTelemetry(now); e.system && last.due(now, age, broker.Good) {
 		_ = mqttc.PublishJSON(e.controlMQTT.Load(), MonitorTopic+field.SystemName, message)
 		_ = mqttc.PublishJSON(e.controlMQTT.Load(), ControlTopic+field.SystemName, message)
 	}

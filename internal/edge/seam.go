@@ -20,13 +20,19 @@ type Survey struct {
 	// and Flagged every meter that any of them named.
 	AlertSources []string
 	Flagged      []int
-	StaleMeters  []int
+	// Covered, if not nil, lists the only meters that those reports speak for.
+	Covered     []int
+	StaleMeters []int
 	// AnchorMW is the setpoint that each generator last confirmed.
 	AnchorMW []float64
 	// Unavailable lists the generators whose setpoint is not known to be current.
 	Unavailable []int
 	// Delays has how long each generator has lately taken to answer.
 	Delays []timing.Recent
+	// Floor, if not nil, has the loosest mode that each generator may have, while
+	// its zone is away or returning. HighestVersion is the newest that any zone holds.
+	Floor          []policy.GeneratorMode
+	HighestVersion uint64
 }
 
 // Survey takes the reports that have come in, each of which counts once, and
@@ -58,10 +64,13 @@ type Sample struct {
 }
 
 // Sample reads through the broker, under the rules in force.
-func (e *Edge) Sample() Sample {
+func (e *Edge) Sample() Sample { return e.SampleAt(0) }
+
+// SampleAt is Sample of a given scan, or of the newest if that is 0.
+func (e *Edge) SampleAt(scan uint32) Sample {
 	now := e.Clock.Now()
 	rules, _ := e.rules(now)
-	s := Sample{Sample: e.cache.Sample(rules, now, e.timing.MaxSkew)}
+	s := Sample{Sample: e.cache.SampleAt(scan, rules, now, e.timing.MaxSkew)}
 	demand, _ := e.cache.Protected(e.systemChannel(field.SystemDemandMW), now)
 	forecast, _ := e.cache.Protected(e.systemChannel(field.SystemForecastMW), now)
 	if hz, _ := e.cache.Protected(e.systemChannel(field.SystemFrequencyHz), now); hz > 0 {
@@ -145,7 +154,7 @@ func (e *Edge) Install(in Installation) Ack {
 	if ack.Installed && !in.KeepLease && in.Fallback == "" {
 		e.Journal.Clear(fallbackAlarm, "rules are in force again")
 	}
-	if ack.Installed {
+	if ack.Installed && e.system { // The network controller goes with the system meter.
 		e.sendPeerRules(in)
 	}
 	return ack
@@ -173,7 +182,7 @@ func (e *Edge) Dispatch(orders Orders) (wait func()) {
 		} else if orders.ShedMW != nil {
 			mw = orders.ShedMW[bus]
 		}
-		if math.IsNaN(mw) || !out.differsFrom(mw) || !out.dispatching.CompareAndSwap(false, true) {
+		if out.writer == nil || math.IsNaN(mw) || !out.differsFrom(mw) || !out.dispatching.CompareAndSwap(false, true) {
 			continue
 		}
 		writes.Add(1)

@@ -11,19 +11,22 @@ import (
 func (e *Edge) Status() api.Status {
 	now := e.Clock.Now()
 	rules, fallback := e.rules(now)
-	system, _ := e.system(now)
+	system, _ := e.systemTelemetry(now)
 	s := api.Status{
 		RulesVersion: rules.Version(), Fallback: fallback,
 		FrequencyHz: system.FrequencyHz, DemandMW: system.DemandMW, ForecastMW: system.ForecastMW,
 		Units: map[string]api.Unit{}, Devices: map[string]api.Device{},
 	}
-	for i, meter := range e.Grid.Meters {
+	for _, i := range e.meters {
 		seen, age := e.cache.Meter(i, rules, broker.Monitor, now)
-		s.Units[meter.ID] = api.Unit{Kind: api.MeterKind, Mode: rules.Meter(i).Mode.String(), Meter: &api.Meter{
+		s.Units[e.Grid.Meters[i].ID] = api.Unit{Kind: api.MeterKind, Mode: rules.Meter(i).Mode.String(), Meter: &api.Meter{
 			ValueMW: finite(seen.ValueMW), Quality: seen.Quality.String(), Weight: seen.Weight, AgeMS: clock.Milliseconds(age),
 		}}
 	}
 	for i, gen := range e.Grid.Generators {
+		if e.outputs[i].device == nil {
+			continue
+		}
 		rule := rules.Generator(i)
 		outputMW, _ := e.cache.Protected(i, now)
 		setpointMW, last := e.outputs[i].setpoint()

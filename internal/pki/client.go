@@ -22,19 +22,27 @@ func (d Dir) IssueClient(name, role string, units []string, lifetime time.Durati
 	if strings.EqualFold(name, authorityName) || strings.EqualFold(name, ServerName) {
 		return Issued{}, fmt.Errorf("the name %s is the authority's or the gateway's; choose another", name)
 	}
+	template, err := clientTemplate(name, role, units, lifetime)
+	if err != nil {
+		return Issued{}, err
+	}
+	return d.Issue(template)
+}
+
+func clientTemplate(name, role string, units []string, lifetime time.Duration) (*x509.Certificate, error) {
 	template := newTemplate(name, lifetime)
 	template.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}
 	if role != "" {
 		value, err := asn1.MarshalWithParams(role, "utf8")
 		if err != nil {
-			return Issued{}, err
+			return nil, err
 		}
 		template.ExtraExtensions = []pkix.Extension{{Id: roleOID, Value: value}}
 	}
 	for _, unit := range units {
 		template.URIs = append(template.URIs, &url.URL{Scheme: "urn", Opaque: unitPrefix + unit})
 	}
-	return d.Issue(template)
+	return template, nil
 }
 
 // RoleOf returns a certificate's role, or "" unless it has exactly one that is well formed.

@@ -33,6 +33,8 @@ type Decision struct {
 	// Telemetry and Command are the two selections, with the chosen modes.
 	Telemetry engine.TelemetryDecision `json:"telemetry"`
 	Command   engine.CommandDecision   `json:"command"`
+	// Floor, in a cluster, lies over the chosen modes of generators whose zone is away or returning.
+	Floor []policy.GeneratorMode `json:"floor,omitzero"`
 	// Installations has the epoch's rules, after those for telemetry alone if a meter changed mode.
 	Installations []edge.Ack `json:"installations"`
 	// Hold is set in the first epoch after a restart.

@@ -1,0 +1,64 @@
+package cluster
+
+import (
+	"github.com/sazt/sazt/broker"
+	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/policy"
+)
+
+// Status merges what each edge reported with its last acknowledgement. Of a
+// zone that has been silent for two epochs it shows no values, and its
+// generators as they will be once its lease has ended.
+func (z *Zones) Status() api.Status {
+	z.mu.Lock()
+	defer z.mu.Unlock()
+	now := clock.System{}.Now()
+	s := api.Status{Units: map[string]api.Unit{}, Devices: map[string]api.Device{}}
+	for _, one := range z.zones {
+		var reported api.Status
+		shown := one.shown
+		if one.status != nil {
+			reported, shown.AgeMS, shown.Connected = *one.status, clock.Milliseconds(now-one.statusAt), now-one.statusAt < 2*z.Epoch
+		}
+		shown.Fallback = reported.Fallback || !shown.Connected
+		s.Zones, s.RulesVersion, s.Fallback = append(s.Zones, shown), max(s.RulesVersion, shown.RulesVersion), s.Fallback || shown.Fallback
+		if one.system && shown.Connected {
+			s.FrequencyHz, s.DemandMW, s.ForecastMW = reported.FrequencyHz, reported.DemandMW, reported.ForecastMW
+		}
+		for _, name := range one.devices {
+			device := reported.Devices[name]
+			device.Up = device.Up && shown.Connected
+			s.Devices[name] = device
+		}
+		for _, i := range one.meters {
+			name := z.grid.Meters[i].ID
+			s.Units[name] = shownMeter(reported.Units[name], shown.Connected)
+		}
+		for _, i := range one.generators {
+			name := z.grid.Generators[i].ID
+			s.Units[name] = shownGenerator(reported.Units[name], shown.Connected)
+		}
+	}
+	return s
+}
+
+func shownMeter(reported api.Unit, live bool) api.Unit {
+	var mode policy.MeterMode
+	_ = mode.UnmarshalText([]byte(reported.Mode)) // A mode that is not known reads as isolated.
+	unit := api.Unit{Kind: api.MeterKind, Mode: mode.String(), Meter: &api.Meter{Quality: broker.Stale.String()}}
+	if live && reported.Meter != nil {
+		*unit.Meter = *reported.Meter
+	}
+	return unit
+}
+
+func shownGenerator(reported api.Unit, live bool) api.Unit {
+	var mode policy.GeneratorMode
+	_ = mode.UnmarshalText([]byte(reported.Mode))
+	unit := api.Unit{Kind: api.GeneratorKind, Mode: max(mode, policy.GeneratorSafeLocal).String(), Generator: &api.Generator{}}
+	if live && reported.Generator != nil {
+		unit.Mode, *unit.Generator = mode.String(), *reported.Generator
+	}
+	return unit
+}

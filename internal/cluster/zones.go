@@ -1,0 +1,292 @@
+package cluster
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/edge"
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/grid"
+	"github.com/sazt/sazt/internal/timing"
+	"github.com/sazt/sazt/policy"
+)
+
+const (
+	// A zone that returns has its generators held for heldEpochs, and guarded for guardedEpochs more.
+	heldEpochs, guardedEpochs = 1, 3
+	// maxCounter bounds a version or a fencing number that an edge reports.
+	maxCounter = 1 << 40
+	// maxScanLag is how far behind the newest a zone's scan may be, and still be waited for.
+	maxScanLag = 8
+)
+
+// zone is the engine's view of one edge.
+type zone struct {
+	name               string
+	devices            []string
+	meters, generators []int
+	system             bool
+
+	// These belong to the goroutine that decides.
+	reached bool
+	// returned counts down the epochs of its staged return.
+	returned int
+	stamp    stamp
+	scan     uint32
+
+	// These are guarded by Zones.mu.
+	shown    api.Zone
+	status   *api.Status
+	statusAt time.Duration
+}
+
+// Zones is every edge of a cluster, as the one seam that an engine decides
+// through. Whatever an edge says of units outside its zone is ignored.
+type Zones struct {
+	Node
+	grid     *grid.Grid
+	conn     *nats.Conn
+	zones    []*zone
+	lease    *Lease
+	anchorMW []float64
+
+	mu sync.Mutex
+}
+
+// NewZones returns zones that cannot be used, except for Status, until Lead.
+func NewZones(n Node, g *grid.Grid, conn *nats.Conn) *Zones {
+	z := &Zones{Node: n, grid: g, conn: conn, anchorMW: g.ProportionalMW(g.TotalLoadMW)}
+	for _, name := range slices.Sorted(maps.Keys(n.Cluster.Zones)) {
+		one := &zone{name: name, shown: api.Zone{Name: name}}
+		for _, d := range field.Layout(g) {
+			if n.Cluster.ZoneOf(d.Name) != name {
+				continue
+			}
+			one.devices, one.meters, one.system = append(one.devices, d.Name), append(one.meters, d.Meters...), one.system || d.Kind == field.System
+			if d.Kind == field.Generator {
+				one.generators = append(one.generators, d.Generator)
+			}
+		}
+		z.zones = append(z.zones, one)
+	}
+	return z
+}
+
+// Lead has requests carry a lease's fencing number, or ends a term if it is nil.
+func (z *Zones) Lead(lease *Lease) {
+	z.lease = lease
+	for _, one := range z.zones {
+		one.reached, one.returned = true, 0
+		z.Journal.Clear("zone:"+one.name, "this engine's term has ended")
+	}
+}
+
+// ask puts a request to each zone that is in reach, all at once, and hands over
+// the replies in order. A zone that gives none is out of reach until the next survey.
+func (z *Zones) ask(r request, take func(*zone, reply)) {
+	replies, faults := make([]reply, len(z.zones)), make([]error, len(z.zones))
+	var asking sync.WaitGroup
+	for i, one := range z.zones {
+		if one.reached || r.Survey {
+			asking.Go(func() { replies[i], faults[i] = z.call(one, r) })
+		}
+	}
+	asking.Wait()
+	for i, one := range z.zones {
+		switch {
+		case !one.reached && !r.Survey:
+		case faults[i] != nil:
+			z.lease.outbid(replies[i].Fence)
+			one.reached, one.returned = false, heldEpochs+guardedEpochs
+			z.Journal.Raise("zone:"+one.name, fmt.Sprintf("zone %s is unavailable, and the engine plans with the rest: %v", one.name, faults[i]))
+		default:
+			one.reached = true
+			z.Journal.Clear("zone:"+one.name, "zone "+one.name+" is back, and its authority returns in stages")
+			take(one, replies[i])
+		}
+	}
+}
+
+func (z *Zones) encode(one *zone, r request) ([]byte, error) {
+	r.Protocol, r.Engine, r.Fence, r.Stamp = protocolVersion, z.Name, z.lease.fence.Load(), one.stamp
+	return json.Marshal(r)
+}
+
+// call waits half of the installation deadline, so that a silent zone cannot make the others late.
+func (z *Zones) call(one *zone, r request) (answer reply, err error) {
+	ctx, cancel := context.WithTimeout(context.Background(), z.Epoch/4)
+	defer cancel()
+	data, err := z.encode(one, r)
+	if err != nil {
+		return answer, err
+	}
+	// Only this zone's edge may publish there.
+	inbox, err := z.conn.SubscribeSync(fromZone(one.name) + "." + rand.Text())
+	if err != nil {
+		return answer, err
+	}
+	defer func() { _ = inbox.Unsubscribe() }()
+	if err := z.conn.PublishRequest(toZone(one.name), inbox.Subject, data); err != nil {
+		return answer, err
+	}
+	m, err := inbox.NextMsgWithContext(ctx)
+	if err != nil {
+		return answer, fmt.Errorf("its edge does not answer (%w)", err)
+	}
+	if err := json.Unmarshal(m.Data, &answer); err != nil {
+		return answer, err
+	}
+	answer.receivedAt = clock.System{}.Now()
+	generators := len(z.grid.Generators)
+	switch {
+	case answer.Refusal != "":
+		return answer, errors.New(answer.Refusal)
+	case r.Survey && (len(answer.Survey.AnchorMW) != generators || len(answer.Survey.Delays) != generators):
+		return answer, errors.New("its edge has another grid; give every node the same one")
+	}
+	return answer, nil
+}
+
+func owned(all, own []int) []int {
+	return slices.DeleteFunc(slices.Clone(own), func(i int) bool { return !slices.Contains(all, i) })
+}
+
+// Survey merges the zones' surveys. A zone that is out of reach has stale meters
+// and unavailable generators, and no detector vouches for it.
+func (z *Zones) Survey() edge.Survey {
+	s := edge.Survey{Delays: make([]timing.Recent, len(z.anchorMW)), Floor: make([]policy.GeneratorMode, len(z.anchorMW))}
+	z.ask(request{Survey: true}, func(one *zone, r reply) {
+		one.stamp, one.scan = r.Stamp, r.Scan
+		if r.Version < maxCounter {
+			s.HighestVersion = max(s.HighestVersion, r.Version)
+		}
+		if r.Survey.AlertSources != nil {
+			s.AlertSources, s.Covered = append(s.AlertSources, one.name), append(s.Covered, one.meters...)
+			s.Flagged = append(s.Flagged, owned(r.Survey.Flagged, one.meters)...)
+		}
+		s.StaleMeters = append(s.StaleMeters, owned(r.Survey.StaleMeters, one.meters)...)
+		for _, i := range one.generators {
+			z.anchorMW[i], s.Delays[i] = r.Survey.AnchorMW[i], r.Survey.Delays[i]
+			if slices.Contains(r.Survey.Unavailable, i) && one.returned <= guardedEpochs {
+				s.Unavailable = append(s.Unavailable, i)
+			}
+		}
+	})
+	for _, one := range z.zones {
+		for _, i := range one.generators {
+			if one.returned > guardedEpochs {
+				s.Floor[i], s.Unavailable = policy.GeneratorSafeLocal, append(s.Unavailable, i)
+			} else if one.returned > 0 {
+				s.Floor[i] = policy.GeneratorGuarded
+			}
+		}
+		if one.reached {
+			one.returned = max(one.returned-1, 0)
+		} else {
+			s.StaleMeters = append(s.StaleMeters, one.meters...)
+		}
+	}
+	s.AnchorMW = slices.Clone(z.anchorMW)
+	return s
+}
+
+// commonScan is the newest scan that the zones all had at the survey, leaving
+// out any that is far from most.
+func (z *Zones) commonScan() uint32 {
+	var best, sharing uint32
+	for _, candidate := range z.zones {
+		count := uint32(0)
+		for _, other := range z.zones {
+			if candidate.reached && candidate.scan != 0 && other.reached && other.scan-candidate.scan <= maxScanLag {
+				count += uint32(len(other.meters))
+			}
+		}
+		if count > sharing {
+			best, sharing = candidate.scan, count
+		}
+	}
+	return best
+}
+
+// Sample takes the same scan from every zone.
+func (z *Zones) Sample() edge.Sample {
+	var s edge.Sample
+	s.Scan = z.commonScan()
+	readings, observed, outputs := values{}, values{}, values{}
+	keep := func(into, from values, own []int) {
+		for _, i := range own {
+			if mw, ok := from[i]; ok {
+				into[i] = mw
+			}
+		}
+	}
+	z.ask(request{SampleAt: &s.Scan}, func(one *zone, r reply) {
+		one.stamp = r.Stamp
+		keep(readings, r.Sample.ReadingsMW, one.meters)
+		keep(observed, r.Sample.ObservedMW, one.meters)
+		keep(outputs, r.Sample.Protected, one.generators)
+		if one.system {
+			s.DemandMW, s.ForecastMW, s.FrequencyHz = r.Sample.DemandMW, r.Sample.ForecastMW, r.Sample.FrequencyHz
+		}
+	})
+	for i := range z.grid.Meters {
+		if mw, ok := readings[i]; ok {
+			s.Meters, s.ReadingsMW = append(s.Meters, i), append(s.ReadingsMW, mw)
+		} else if mw, ok := observed[i]; ok {
+			s.Observed, s.ObservedMW = append(s.Observed, i), append(s.ObservedMW, mw)
+		}
+	}
+	s.Protected = outputs.dense(len(z.grid.Generators))
+	return s
+}
+
+// Install sends one version to every zone in reach. It counts as installed if
+// any zone took it, and names those that did not, which fall back by themselves.
+func (z *Zones) Install(in edge.Installation) edge.Ack {
+	ack := edge.Ack{Version: in.Rules.Version()}
+	var missing []string
+	z.ask(request{Install: pack(in, z.grid)}, func(one *zone, r reply) {
+		ack.At = clock.System{}.Now()
+		ack.Installed, ack.DeadlineMS = ack.Installed || r.Ack.Installed, r.Ack.DeadlineMS
+		ack.ElapsedMS, ack.InstallMS = max(ack.ElapsedMS, r.Ack.ElapsedMS), clock.Milliseconds(ack.At-in.DecidedAt)
+		if one.system {
+			ack.NetworkController = r.Ack.NetworkController
+		}
+		if !r.Ack.Installed {
+			missing = append(missing, "zone "+one.name+": "+r.Ack.Fault)
+		}
+		z.mu.Lock()
+		defer z.mu.Unlock()
+		one.status, one.statusAt = r.Status, ack.At
+		one.shown.RulesVersion, one.shown.InstallMS = r.Version, clock.Milliseconds(r.receivedAt-in.DecidedAt)
+	})
+	for _, one := range z.zones {
+		if !one.reached {
+			missing = append(missing, "zone "+one.name+" is unavailable")
+		}
+	}
+	ack.Fault = strings.Join(missing, "; ")
+	return ack
+}
+
+// Dispatch sends each zone its orders once. Each edge records their outcomes.
+func (z *Zones) Dispatch(o edge.Orders) (wait func()) {
+	for _, one := range z.zones {
+		if data, err := z.encode(one, request{Dispatch: &orders{sparse(o.SetpointMW), o.ShedMW}}); err == nil && one.reached {
+			_ = z.conn.Publish(toZone(one.name), data) // The next epoch makes up for lost orders.
+		}
+	}
+	return func() {}
+}

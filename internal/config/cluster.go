@@ -1,0 +1,95 @@
+package config
+
+import (
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/grid"
+	"github.com/sazt/sazt/internal/strictyaml"
+)
+
+// Cluster spreads a gateway over machines. Every node reads the same one.
+type Cluster struct {
+	NATS    map[string]NATSNode `yaml:"nats"`
+	Engines []string            `yaml:"engines"`
+	// Zones lists each zone's devices.
+	Zones map[string][]string `yaml:"zones"`
+}
+
+// NATSNode is where engines and edges reach a NATS node, and where its peers do.
+type NATSNode struct {
+	Address string `yaml:"address"`
+	Route   string `yaml:"route"`
+}
+
+// ZoneOf returns the zone that owns a device, or "".
+func (c *Cluster) ZoneOf(device string) string {
+	for zone, devices := range c.Zones {
+		if slices.ContainsFunc(devices, func(name string) bool { return strings.EqualFold(name, device) }) {
+			return zone
+		}
+	}
+	return ""
+}
+
+// nodeName suits a NATS subject, a folder and a host alike.
+var nodeName = regexp.MustCompile(`^[a-z0-9][a-z0-9-]{0,62}$`)
+
+// checkCluster returns the first mistake in the cluster, if there is a cluster.
+func (c *Config) checkCluster(g *grid.Grid) error {
+	cluster := c.Cluster
+	switch {
+	case cluster == nil:
+		return nil
+	case len(cluster.NATS) == 0 || len(cluster.Engines) == 0 || len(cluster.Zones) == 0:
+		return c.source.Errorf("cluster", "give at least one each of nats, engines and zones")
+	case len(cluster.NATS) == 2:
+		return c.source.Errorf("cluster.nats", "two nodes stop when either fails; use one, or three")
+	}
+	taken := map[string]bool{"authority": true, "ca": true}
+	for _, name := range slices.Concat(slices.Sorted(maps.Keys(cluster.NATS)), cluster.Engines, slices.Sorted(maps.Keys(cluster.Zones))) {
+		if taken[name] || !nodeName.MatchString(name) {
+			return c.source.Errorf("cluster", "%q cannot name a node; give each its own name, of small letters, digits and dashes", name)
+		}
+		taken[name] = true
+	}
+	for name, node := range cluster.NATS {
+		if _, err := c.hostOf("cluster.nats."+name+".address", node.Address); err != nil {
+			return err
+		}
+		if _, err := c.hostOf("cluster.nats."+name+".route", node.Route); err != nil && len(cluster.NATS) > 1 {
+			return err
+		}
+	}
+	return c.checkZones(g)
+}
+
+func (c *Config) checkZones(g *grid.Grid) error {
+	var names []string
+	for _, d := range field.Layout(g) {
+		names = append(names, d.Name)
+	}
+	owners := map[string]string{}
+	for _, zone := range slices.Sorted(maps.Keys(c.Cluster.Zones)) {
+		path := "cluster.zones." + zone
+		if len(c.Cluster.Zones[zone]) == 0 {
+			return c.source.Errorf(path, "the zone has no device; give it some, or remove it")
+		}
+		for _, name := range c.Cluster.Zones[zone] {
+			if strictyaml.Choose(&name, []byte(name), names...) != nil {
+				return c.source.Errorf(path, "there is no device %q; %s", name, strictyaml.Suggest(name, names))
+			}
+			if other := owners[name]; other != "" {
+				return c.source.Errorf(path, "%s is in zone %s too; keep it in one", name, other)
+			}
+			owners[name] = zone
+		}
+	}
+	if orphans := slices.DeleteFunc(names, func(name string) bool { return owners[name] != "" }); len(orphans) > 0 {
+		return c.source.Errorf("cluster.zones", "no zone has %s; put each in one", strings.Join(orphans, ", "))
+	}
+	return nil
+}
