@@ -104,7 +104,7 @@ func (g *Gateway) beginTerm(lease *cluster.Lease) {
 	defer g.deciding.Unlock()
 	g.lease, g.files = lease, sharedState{lease}
 	g.zones.Lead(lease)
-	g.inForce, g.findings, g.reserved = false, nil, 0
+	g.inForce, g.findings, g.reserved, g.stored = false, nil, 0, g.enforced
 	if lease.Inherited == nil {
 		g.note("engine %s leads a new cluster", g.node.Name)
 		return
