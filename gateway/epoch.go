@@ -73,6 +73,7 @@ func (g *Gateway) epoch() (installed bool, dispatched func()) {
 
 	g.summary.Epochs++
 	g.summary.Regimes[d.Regime]++
+	g.web.ObserveEpoch(time.Since(began))
 	_ = g.epochUS.RecordValue(min(time.Since(began), time.Minute).Microseconds())
 	g.publishOutlook()
 	return ack.Installed, dispatched

@@ -56,6 +56,7 @@ func Up(ctx context.Context, o Options) (*Bench, error) {
 	}
 	g, err := gateway.Start(ctx, gateway.Options{
 		StateDir: o.StateDir, FieldFile: filepath.Join(o.StateDir, statedir.FieldFile), Config: &cfg, Grid: o.Grid, Log: o.Log,
+		Bench: newPanel(plant, &cfg, o),
 	})
 	if err != nil {
 		plant.Close()

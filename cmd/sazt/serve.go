@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/url"
 	"path/filepath"
 
 	"github.com/sazt/sazt/gateway"
@@ -47,6 +48,10 @@ func printBanner(w io.Writer, at statedir.Endpoints, s *settings, cfg config.Con
   MQTT            %s  (passwords in %s)
   HTTP            %s
 
+Open the control room. This link signs you in as the operator, so keep it to yourself:
+
+  %s
+
 Try, in another terminal:
 
   mbpoll -1 -0 -p %s -a 6 -t 3:float -B -r 0 -c 5 %s
@@ -55,7 +60,20 @@ Try, in another terminal:
 Ctrl-C stops it.
 
 `, guarded, cfg.Engine.Policy, cfg.Dispatch, cfg.Resolved().Epoch,
-		at.ModbusMonitor, at.ModbusControl, at.MQTT, filepath.Join(*s.stateDir, statedir.CredentialsFile), at.HTTP, port, host, program(), elsewhere)
+		at.ModbusMonitor, at.ModbusControl, at.MQTT, filepath.Join(*s.stateDir, statedir.CredentialsFile), at.HTTP,
+		signInLink(at.HTTP, *s.stateDir), port, host, program(), elsewhere)
+}
+
+// signInLink puts the token in the fragment, which a browser never sends.
+func signInLink(address, stateDir string) string {
+	if host, port, _ := net.SplitHostPort(address); net.ParseIP(host).IsUnspecified() {
+		address = net.JoinHostPort("localhost", port)
+	}
+	credentials, err := statedir.ReadCredentials(stateDir)
+	if err != nil {
+		return "http://" + address + "/" // The page asks for a token.
+	}
+	return "http://" + address + "/#token=" + url.QueryEscape(credentials.OperatorToken)
 }
 
 func printEmulation(w io.Writer, cfg *config.Config) {

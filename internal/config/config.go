@@ -140,6 +140,8 @@ type Listen struct {
 	ModbusTLS     string `yaml:"modbus_tls"`
 	MQTTTLS       string `yaml:"mqtt_tls"`
 	HTTPS         string `yaml:"https"`
+	// Hosts are further names by which browsers may reach the HTTP listeners.
+	Hosts []string `yaml:"hosts"`
 	// FieldHost is where an emulated plant listens, and where the gateway finds it.
 	FieldHost string `yaml:"field_host"`
 	// AllowPlain permits a listener without TLS on something other than loopback.

@@ -28,6 +28,7 @@ version: 1
 #   modbus_tls: 127.0.0.1:8802 # these three open after `sazt certs init`
 #   mqtt_tls: 127.0.0.1:8883
 #   https: 127.0.0.1:8443
+#   hosts: [gateway.lab] # further names by which browsers reach the page
 #   field_host: 127.0.0.1 # where the emulated plant listens
 #   allow_plain: false # true lets other machines reach a listener without TLS
 

@@ -59,6 +59,11 @@ func (c *Config) validateListen() error {
 			return err
 		}
 	}
+	for _, host := range c.Listen.Hosts {
+		if host == "" || strings.ContainsAny(host, ":/* ") {
+			return c.source.Errorf("listen.hosts", "%q is not a host name; give one such as gateway.lab, with no scheme, port or wildcard", host)
+		}
+	}
 	if ip, err := netip.ParseAddr(c.Listen.FieldHost); c.Listen.FieldHost == "" || err == nil && ip.IsUnspecified() {
 		return c.source.Errorf("listen.field_host", "the gateway connects to this, so name the one address or host name that it can reach")
 	}

@@ -87,6 +87,12 @@ func (r *Registry) Credentials() statedir.Credentials { return *r.credentials.Lo
 // HasAuthority reports whether TLS can be served.
 func (r *Registry) HasAuthority() bool { return r.server.Load() != nil }
 
+// Certifies reports whether the gateway's own certificate is for a host.
+func (r *Registry) Certifies(host string) bool {
+	pair := r.server.Load()
+	return pair != nil && pair.Leaf.VerifyHostname(host) == nil
+}
+
 // ServerTLS returns settings that follow each renewal. Sessions are not
 // resumed, so every connection shows its certificate afresh.
 func (r *Registry) ServerTLS(auth tls.ClientAuthType) *tls.Config {

@@ -8,15 +8,18 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/net/netutil"
 
+	"github.com/sazt/sazt/internal/audit"
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/grid"
 	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/journal"
 	"github.com/sazt/sazt/internal/listen"
+	"github.com/sazt/sazt/internal/record"
 )
 
 // Limits of the HTTP server.
@@ -46,11 +49,26 @@ type Server struct {
 	listeners []net.Listener
 	http      *http.Server
 	running   sync.WaitGroup
+	// closing ends the event streams, which would hold up a shutdown.
+	closing context.Context
+	stop    context.CancelFunc
+	unwatch func()
+
+	records   chan audit.Body
+	decisions chan record.Decision
+	dropped   atomic.Uint64
+	streams   atomic.Int32
+	feed      feed
+	history   *history
+	metrics   *metrics
 }
 
-// Open takes the ports. It does not call the Backend.
+// Open takes the ports, and starts to watch the journal. It does not call the Backend.
 func Open(o Options) (*Server, error) {
-	s := &Server{o: o}
+	s := &Server{
+		o: o, history: newHistory(), metrics: newMetrics(),
+		records: make(chan audit.Body, recordQueue), decisions: make(chan record.Decision, decisionQueue),
+	}
 	s.http = &http.Server{
 		Handler: s.handler(), ErrorLog: log.New(io.Discard, "", 0), MaxHeaderBytes: maxRequestBytes,
 		ReadTimeout: timeout, WriteTimeout: timeout, IdleTimeout: timeout,
@@ -69,11 +87,14 @@ func Open(o Options) (*Server, error) {
 		s.HTTPS = listen.Address(secure)
 		s.listeners = append(s.listeners, tls.NewListener(netutil.LimitListener(secure, maxConnections), o.Registry.ServerTLS(tls.VerifyClientCertIfGiven)))
 	}
+	s.closing, s.stop = context.WithCancel(context.Background())
+	s.unwatch = o.Journal.Watch(s.watch)
 	return s, nil
 }
 
 // Serve starts answering, and returns at once.
 func (s *Server) Serve() {
+	s.running.Go(s.follow)
 	for _, l := range s.listeners {
 		s.running.Go(func() { _ = s.http.Serve(l) })
 	}
@@ -81,6 +102,8 @@ func (s *Server) Serve() {
 
 // Close gives requests a second to end, and frees the ports. It may be called again.
 func (s *Server) Close() {
+	s.unwatch()
+	s.stop()
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
 	_ = s.http.Shutdown(ctx)

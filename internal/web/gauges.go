@@ -1,0 +1,74 @@
+package web
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/policy"
+)
+
+// gauges turns one client's status into metrics. What is unknown has no series.
+func gauges(s api.Status) *prometheus.Registry {
+	registry := prometheus.NewRegistry()
+	gauge := func(name, help string, labels ...string) *prometheus.GaugeVec {
+		g := prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: name, Help: help}, labels)
+		registry.MustRegister(g)
+		return g
+	}
+	set := func(name, help string, value float64) { gauge(name, help).WithLabelValues().Set(value) }
+
+	set("sazt_rules_version", "The version of the rules in force.", float64(s.RulesVersion))
+	set("sazt_fallback", "1 while the fallback is in force.", oneIf(s.Fallback))
+	set("sazt_alarms", "Alarms that stand.", float64(len(s.Alarms)))
+	if s.FrequencyHz != nil {
+		set("sazt_frequency_hertz", "The grid's frequency.", *s.FrequencyHz)
+	}
+	if s.Epoch > 0 {
+		set("sazt_deadline_seconds", "The limit on a generator's p99 delay.", s.DeadlineMS/1000)
+		set("sazt_bad_data_statistic", "The last bad-data test's statistic.", s.Statistic)
+		set("sazt_bad_data_threshold", "The last bad-data test's threshold.", s.Threshold)
+		regime := gauge("sazt_regime", "1 for the regime of the last epoch.", "regime")
+		for _, r := range regimes {
+			regime.WithLabelValues(string(r)).Set(oneIf(r == s.Regime))
+		}
+	}
+
+	units := gauge("sazt_units", "Units in each mode.", "kind", "mode")
+	for mode := range policy.MeterIsolated + 1 {
+		units.WithLabelValues(string(api.MeterKind), mode.String())
+	}
+	for mode := range policy.GeneratorIsolated + 1 {
+		units.WithLabelValues(string(api.GeneratorKind), mode.String())
+	}
+	mode := gauge("sazt_unit_mode", "1 for the mode that a unit is in.", "unit", "mode")
+	belief := gauge("sazt_unit_belief", "The chance that a unit is compromised.", "unit")
+	overrides := gauge("sazt_overrides", "Overrides in force.").WithLabelValues()
+	delay := gauge("sazt_generator_delay_p99_seconds", "The p99 of a generator's last 100 requests.", "unit")
+	for name, unit := range s.Units {
+		units.WithLabelValues(string(unit.Kind), unit.Mode).Inc()
+		mode.WithLabelValues(name, unit.Mode).Set(1)
+		overrides.Add(oneIf(unit.Override != nil))
+		if s.Epoch > 0 {
+			belief.WithLabelValues(name).Set(unit.Belief)
+		}
+		if unit.Generator != nil && unit.Delay.P99MS != nil {
+			delay.WithLabelValues(name).Set(*unit.Delay.P99MS / 1000)
+		}
+	}
+
+	up := gauge("sazt_device_up", "1 while a device answers.", "device", "protocol")
+	faults := prometheus.NewCounterVec(prometheus.CounterOpts{Name: "sazt_device_faults_total", Help: "Faults on a device's link."}, []string{"device"})
+	registry.MustRegister(faults)
+	for name, device := range s.Devices {
+		up.WithLabelValues(name, device.Protocol).Set(oneIf(device.Up))
+		faults.WithLabelValues(name).Add(float64(device.Faults))
+	}
+	return registry
+}
+
+func oneIf(holds bool) float64 {
+	if holds {
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,22 @@
+// Writes numbers for people. What is unknown is a dash, never a zero.
+
+export const UNKNOWN = '—';
+
+export const fixed = (value, digits) => (value == null ? UNKNOWN : value.toFixed(digits).replace(/^-(?=[0.]*$)/, ''));
+
+export const mw = (value) => (value == null ? UNKNOWN : `${fixed(value, 1)} MW`);
+
+export const ms = (value) => (value == null ? UNKNOWN : `${fixed(value, value < 10 ? 1 : 0)} ms`);
+
+export const belief = (value) => fixed(value, value < 0.01 ? 3 : 2);
+
+export const count = (n, noun) => `${n} ${noun}${n === 1 ? '' : 's'}`;
+
+export const sentence = (text) => `${/^\w+-\d/.test(text) ? text[0] : text[0].toUpperCase()}${text.slice(1)}.`;
+
+export const clock = (time) => new Date(time).toLocaleTimeString('en-GB');
+
+export function span(seconds) {
+  if (seconds < 100) return `${Math.ceil(seconds)} s`;
+  return seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
+}

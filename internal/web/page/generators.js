@@ -1,0 +1,42 @@
+// Each generator's envelope, with its last command and its delay.
+
+import { byId, el, fill, svg, table, unitLink } from './dom.js';
+import { UNKNOWN, fixed, ms } from './format.js';
+import { badge, takesCommands } from './modes.js';
+
+// The share of a generator's range that is drawn on each side of its anchor.
+const WINDOW = 0.3;
+const MARKS = { requested: 'M-5 0H5L0 7Z', forwarded: 'M-5 22H5L0 15Z', confirmed: 'M-1.5 4h3v14h-3Z' };
+
+const mark = (name) => svg('path', { class: name, d: MARKS[name] });
+
+fill(byId('envelope-key'), el('li', {}, el('i', { class: 'key band' }), 'envelope'),
+  Object.keys(MARKS).map((name) => el('li', {}, svg('svg', { class: 'icon', viewBox: '-8 0 16 22' }, mark(name)), name)));
+
+function envelope(generator, unit) {
+  const reach = Math.max(WINDOW * (generator.max_mw - generator.min_mw), unit.high_mw - unit.low_mw, 1);
+  const percent = (value) => 50 + 47 * Math.max(-1, Math.min(1, (value - unit.anchor_mw) / reach));
+  const place = (name, value) => value != null && svg('svg', { x: `${percent(value).toFixed(1)}%` }, mark(name));
+  return svg('svg', { class: 'envelope', 'aria-hidden': true },
+    svg('line', { x1: '3%', x2: '97%', y1: 11, y2: 11 }),
+    takesCommands(unit) && svg('rect', { x: `${percent(unit.low_mw)}%`, width: `${percent(unit.high_mw) - percent(unit.low_mw)}%`, y: 6, height: 10 }),
+    place('confirmed', unit.setpoint_mw), place('requested', unit.requested_mw), place('forwarded', unit.forwarded_mw));
+}
+
+function row(generator, unit) {
+  const clamped = Math.abs(unit.requested_mw - unit.forwarded_mw) > 0.05;
+  return [
+    unitLink(generator.id), badge(unit.mode), envelope(generator, unit),
+    takesCommands(unit) ? `${fixed(unit.low_mw, 0)} to ${fixed(unit.high_mw, 0)}` : 'closed',
+    el('span', { class: clamped && 'warn', title: clamped && 'Clamped to the envelope' }, fixed(unit.requested_mw, 1)),
+    fixed(unit.forwarded_mw, 1), fixed(unit.setpoint_mw, 1),
+    el('span', { class: unit.delay.late && 'warn', title: `Median ${ms(unit.delay.p50_ms)}` }, ms(unit.delay.p99_ms), unit.delay.late && ' late'),
+  ];
+}
+
+export function drawGenerators({ hello, status }) {
+  const rows = (hello?.grid.generators ?? []).filter(({ id }) => status?.units[id]).map((generator) => row(generator, status.units[generator.id]));
+  fill(byId('generators'), rows.length
+    ? table(['Unit', 'Mode', '', 'MW', 'Req.', 'Fwd.', 'Conf.', 'p99 delay'], rows)
+    : el('p', { class: 'quiet' }, UNKNOWN));
+}

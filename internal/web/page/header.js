@@ -1,0 +1,56 @@
+// The figures of the whole system, and the count of each power that units still have.
+
+import { byId, el, fill, setText } from './dom.js';
+import { UNKNOWN, count, fixed, ms, mw } from './format.js';
+import { hasInfluence, isSeen, takesCommands } from './modes.js';
+
+const REGIMES = {
+  'normal-current': ['Normal', '', 'acting on a fresh estimate'],
+  'degraded-last-valid': ['Degraded', 'warn', 'acting on the last valid estimate'],
+  'uncertified-hold': ['Hold', 'bad', 'no estimate can be trusted'],
+};
+const FREQUENCY_BAND_HZ = 0.2;
+
+const figure = (name, value, tone, title) => el('div', { class: tone, title }, el('dt', {}, name), el('dd', {}, value));
+
+// The nearer of 50 and 60 Hz is taken as nominal.
+const offNominal = (hz) => hz != null && Math.abs(hz - (hz < 55 ? 50 : 60)) > FREQUENCY_BAND_HZ;
+
+export function drawHeader({ hello, status }) {
+  const s = status ?? {};
+  const [regime, tone, meaning] = REGIMES[s.regime] ?? [UNKNOWN];
+  const delays = Object.values(s.units ?? {}).map((unit) => unit.delay?.p99_ms).filter((p99) => p99 != null);
+  const slowest = delays.length ? Math.max(...delays) : null;
+  fill(byId('figures'),
+    figure('Frequency', s.frequency_hz == null ? UNKNOWN : `${fixed(s.frequency_hz, 2)} Hz`, offNominal(s.frequency_hz) && 'warn'),
+    figure('Demand', mw(s.demand_mw)),
+    figure('Regime', regime, tone, meaning && `${s.regime}: ${meaning}`),
+    figure('Bad data / limit', s.threshold ? `${fixed(s.statistic, 0)} / ${fixed(s.threshold, 0)}` : UNKNOWN,
+      s.statistic > s.threshold && 'warn', 'How far the readings disagree with each other, and how far they may'),
+    figure('Delay / deadline', s.deadline_ms ? `${ms(slowest).replace(' ms', '')} / ${ms(s.deadline_ms)}` : ms(slowest),
+      s.deadline_ms > 0 && slowest > s.deadline_ms && 'warn', 'The p99 delay of the slowest generator'),
+    figure('Rules', s.fallback ? 'Fallback' : s.rules_version ? `v${s.rules_version}` : UNKNOWN, s.fallback && 'bad'),
+    figure('Epoch', s.epoch ? String(s.epoch) : UNKNOWN));
+  setText(byId('node'), s.node || (s.policy ? `${s.policy} policy` : 'control room'));
+  setText(byId('link'), status ? 'Live' : 'Not live');
+  setText(byId('client'), hello ? `${hello.client}${hello.role === 'operator' ? '' : ', read-only'}` : '');
+}
+
+function power(name, meaning, units, noun, holds) {
+  const n = units.filter(holds).length;
+  return el('div', { class: `card ${n < units.length ? 'warn' : ''}` },
+    el('h2', {}, name, el('span', {}, units.length ? `${n} of ${count(units.length, noun)}` : UNKNOWN)), el('p', {}, meaning));
+}
+
+export function drawPowers({ status }) {
+  const units = Object.values(status?.units ?? {});
+  const meters = units.filter((unit) => unit.kind === 'meter');
+  const alarms = status?.alarms ?? [];
+  fill(byId('powers'),
+    power('Seen', 'People can read them, even when suspect.', meters, 'meter', isSeen),
+    power('Influence', 'Trusted enough to steer automatic control.', meters, 'meter', hasInfluence),
+    power('Commanded', 'Take setpoints, within a safe envelope.', units.filter((unit) => unit.kind === 'generator'), 'generator', takesCommands),
+    el('div', { class: `card alarms ${alarms.length ? 'bad' : ''}`, title: alarms.map((alarm) => alarm.text).join('\n') },
+      el('h2', {}, 'Alarms', el('span', {}, status ? String(alarms.length || 'none') : UNKNOWN)),
+      el('p', {}, alarms[0]?.text ?? (status ? 'Nothing needs an operator.' : ''))));
+}

@@ -1,0 +1,43 @@
+// The side panel while no unit is open: what is abnormal, the zones, and the key to the modes.
+
+import { byId, el, fill, table, unitLink } from './dom.js';
+import { belief, ms } from './format.js';
+import { badge, isStale, level } from './modes.js';
+
+fill(byId('modes'), table(['Mode', 'Seen', 'Influence', 'Commanded'], [
+  [badge('full'), 'yes', 'yes', 'a full step'],
+  [badge('guarded'), 'yes', 'less weight', 'a small step'],
+  [[badge('observation-only'), el('small', {}, 'a meter')], 'yes', 'no', ''],
+  [[badge('safe-local'), el('small', {}, 'a generator')], 'yes', '', 'no'],
+  [badge('isolated'), 'no', 'no', 'no'],
+]));
+
+function unitItem([id, unit], decided) {
+  const notes = [unit.override && 'override', isStale(unit) && 'stale', unit.delay?.late && 'late', decided && `belief ${belief(unit.belief)}`];
+  return el('li', {}, unitLink(id), badge(unit.mode), el('span', { class: 'quiet' }, notes.filter(Boolean).join(', ')));
+}
+
+function attention(status) {
+  if (!status) return el('li', { class: 'quiet' }, 'Unknown while there is no connection.');
+  const units = Object.entries(status.units)
+    .filter(([, unit]) => level(unit.mode) > 0 || unit.override || isStale(unit) || unit.delay?.late)
+    .sort(([, a], [, b]) => level(b.mode) - level(a.mode));
+  const items = [
+    ...(status.alarms ?? []).map((alarm) => el('li', { class: 'bad' }, `Alarm: ${alarm.text}`)),
+    ...units.map((entry) => unitItem(entry, status.epoch > 0)),
+  ];
+  if (items.length) return items;
+  return el('li', { class: 'quiet' }, Object.keys(status.units).length ? 'Nothing. Every unit is in full.' : 'This process knows of no units just now.');
+}
+
+function zoneRow(zone) {
+  const trouble = (!zone.connected && 'cut off') || (zone.fallback && 'fallback');
+  return [zone.name, trouble ? el('b', { class: 'bad' }, trouble) : 'connected', `v${zone.rules_version}`, ms(zone.install_ms), ms(zone.age_ms)];
+}
+
+export function drawOverview({ status, selected }) {
+  byId('overview').hidden = Boolean(selected);
+  fill(byId('attention'), attention(status));
+  fill(byId('zones'), status?.zones?.length > 0 &&
+    [el('h2', {}, 'Zones'), table(['Zone', 'State', 'Rules', 'Install', 'Age'], status.zones.map(zoneRow))]);
+}

@@ -1,0 +1,87 @@
+// The open unit: its three powers side by side, its override, its belief, and why.
+
+import { beliefChart } from './belief.js';
+import { request } from './connection.js';
+import { byId, el, fill, setText } from './dom.js';
+import { UNKNOWN, fixed, mw, sentence, span } from './format.js';
+import { badge, hasInfluence, isSeen, isStale, takesCommands } from './modes.js';
+import { why } from './why.js';
+
+const power = (name, tone, answer, detail) => el('div', { class: tone }, el('h3', {}, name), el('b', {}, answer), el('p', {}, detail));
+
+function seen(unit) {
+  if (isSeen(unit)) return power('Seen', '', mw(unit.value_mw ?? unit.output_mw), 'shown to people');
+  return isStale(unit) ? power('Seen', 'warn', 'Stale', 'no fresh reading') : power('Seen', 'bad', 'No', 'withheld from everyone');
+}
+
+function influence(unit) {
+  if (unit.kind === 'generator') return power('Influence', 'moot', 'Protected', 'its own output report is trusted');
+  if (!hasInfluence(unit)) return power('Influence', 'warn', 'None', 'kept from automatic control');
+  return power('Influence', unit.weight < 1 && 'warn', `${fixed(100 * unit.weight, 0)}%`, 'weight in the estimate');
+}
+
+function commanded(unit) {
+  if (unit.kind === 'meter') return power('Commanded', 'moot', 'Never', 'a meter takes no commands');
+  if (!takesCommands(unit)) return power('Commanded', 'warn', 'No', 'setpoints are refused');
+  return power('Commanded', unit.mode !== 'full' && 'warn', `${fixed(unit.low_mw, 0)} to ${fixed(unit.high_mw, 0)} MW`, 'allowed in this epoch');
+}
+
+function describe(grid, id) {
+  const generator = grid.generators.find((each) => each.id === id);
+  if (generator) return `The generator at bus ${generator.bus}, of up to ${mw(generator.max_mw)}.`;
+  const meter = grid.endpoints.find((each) => each.id === id);
+  return meter.kind === 'flow' ? `Measures the flow from bus ${meter.branch[0]} to bus ${meter.branch[1]}.` : `Measures the net injection at bus ${meter.bus}.`;
+}
+
+export class UnitPanel {
+  report = null;
+
+  constructor(state, redraw) {
+    this.redraw = redraw;
+    byId('override-clear').addEventListener('click', () => {
+      setText(byId('unit-error'), '');
+      request('DELETE', `overrides/${encodeURIComponent(state.selected)}`)
+        .then(() => byId('override-open').focus(), (error) => setText(byId('unit-error'), sentence(error.message)));
+    });
+  }
+
+  // Asks again for each new epoch, one request at a time.
+  async refresh(id, epoch) {
+    const wanted = `${id} ${epoch}`;
+    if (this.asking || this.asked === wanted) return;
+    [this.asking, this.asked] = [true, wanted];
+    try {
+      this.report = await request('GET', `units/${encodeURIComponent(id)}`);
+      this.redraw();
+    } catch {
+      this.asked = this.report = null; // The next status tries again.
+    }
+    this.asking = false;
+  }
+
+  draw({ hello, status, selected: id }) {
+    byId('unit').hidden = !id;
+    if (id !== this.shown) {
+      this.shown = id;
+      setText(byId('unit-error'), '');
+      // The find list keeps the focus, so that its arrow keys step through the units.
+      if (id && document.activeElement !== byId('find')) byId('unit-name').focus();
+    }
+    if (!id) return;
+    const unit = status?.units[id];
+    if (unit) this.refresh(id, status.epoch);
+    else this.asked = this.report = null;
+    const report = this.report?.unit === id && this.report;
+    const operator = Boolean(unit) && hello.role === 'operator';
+
+    fill(byId('unit-name'), id, unit && badge(unit.mode));
+    setText(byId('unit-what'), unit ? describe(hello.grid, id) : UNKNOWN);
+    fill(byId('unit-powers'), unit && [seen(unit), influence(unit), commanded(unit)]);
+    byId('override-open').hidden = byId('override-clear').hidden = !operator;
+    const pin = unit?.override;
+    byId('unit-override').hidden = !pin;
+    setText(byId('override-text'), pin ? `${pin.forced ? 'Forced' : 'Overridden'} to ${pin.mode} for another ${span(pin.remaining_s)}${pin.reason && `: ${pin.reason}`}` : '');
+    fill(byId('unit-belief'), report?.latest && beliefChart(unit, report));
+    fill(byId('unit-why'), report && why(id, unit, status, report));
+  }
+}
