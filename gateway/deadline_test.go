@@ -13,7 +13,7 @@ import (
 )
 
 // startManual runs a gateway whose clock moves only when the test moves it.
-func startManual(t *testing.T, c clock.Clock) *Gateway {
+func startManual(t testing.TB, c clock.Clock) *Gateway {
 	t.Helper()
 	dir := t.TempDir()
 	plant, err := simplant.Start(t.Context(), simplant.Options{Scenario: "quiet", StateDir: dir, AutoPorts: true})

@@ -87,7 +87,7 @@ func TestCoresChangeNoResult(t *testing.T) {
 	}
 }
 
-func prepareAll(t *testing.T, s Spec) []*prepared {
+func prepareAll(t testing.TB, s Spec) []*prepared {
 	t.Helper()
 	var rows []*prepared
 	for _, r := range s.rows() {
@@ -181,5 +181,21 @@ func TestInterruptEndsTheRun(t *testing.T) {
 	s.Progress = cancel
 	if _, err := Run(ctx, s); !errors.Is(err, context.Canceled) {
 		t.Errorf("err = %v", err)
+	}
+}
+
+// BenchmarkEpisode is 40 epochs of the paper's policy, on one core.
+func BenchmarkEpisode(b *testing.B) {
+	for name, row := range map[Name]string{Telemetry: "paper", Dynamic: "dynamic"} {
+		b.Run(string(name), func(b *testing.B) {
+			s := specFor(b, name, 1, row)
+			p := prepareAll(b, s)[0]
+			b.ReportAllocs()
+			for episode := 0; b.Loop(); episode++ {
+				if _, err := play(b.Context(), s, p, p.engine, episode); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
 	}
 }

@@ -14,7 +14,7 @@ func Replace(path string, data []byte, perm os.FileMode) error {
 	partial := filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".partial")
 	err := os.WriteFile(partial, data, perm)
 	if err == nil {
-		err = os.Rename(partial, path)
+		err = swapIn(partial, path)
 	}
 	if err != nil {
 		_ = os.Remove(partial) // It may never have been made.
