@@ -13,7 +13,8 @@ import (
 	"github.com/sazt/sazt/policy"
 )
 
-// Limits on MQTT commands. Those for ids and queues are for each generator.
+// Limits on MQTT commands. That for ids is for each generator, and that for
+// queues is for each client of each generator.
 const (
 	maxIDBytes    = 128
 	idsRemembered = 4096
@@ -77,11 +78,11 @@ type unitResult struct {
 }
 
 // commandInbox takes MQTT commands. The subscription's handler fills each
-// generator's queue, and one worker for each empties it, so commands keep their
-// order and a slow device holds up no other. A full queue denies as busy.
+// generator's queue, and one worker for each empties it, so a client's commands
+// keep their order and a slow device holds up no other. A full line denies as busy.
 type commandInbox struct {
 	edge   *Edge
-	queues []chan queuedCommand
+	queues []*commandQueue
 	ids    []recentIDs // each is its worker's
 	// early carries the results that the handler gives, since it must not
 	// publish. When full, a result is dropped; its audit record stands.
@@ -91,7 +92,7 @@ type commandInbox struct {
 func (e *Edge) newCommandInbox() *commandInbox {
 	in := &commandInbox{edge: e, ids: e.recallIDs(), early: make(chan unitResult, resultsLimit)}
 	for range e.Grid.Generators {
-		in.queues = append(in.queues, make(chan queuedCommand, queuedLimit))
+		in.queues = append(in.queues, newCommandQueue())
 	}
 	return in
 }
@@ -123,12 +124,10 @@ func (in *commandInbox) receive(from journal.Client, m mqttc.Message) {
 		result.Reason = reasonFor(err)
 		e.Journal.Refuse(journal.Refusal{Client: r.client, Unit: unit, Reason: result.Reason, Detail: err.Error()})
 	default:
-		select {
-		case in.queues[i] <- queuedCommand{r, c.Expires}:
+		if in.queues[i].push(queuedCommand{r, c.Expires}) {
 			return
-		default:
-			result = e.deny(r, policy.Busy, "too many commands are waiting for this generator")
 		}
+		result = e.deny(r, policy.Busy, "too many of this client's commands are waiting for this generator")
 	}
 	select {
 	case in.early <- unitResult{unit, result}:
@@ -140,9 +139,12 @@ func (in *commandInbox) start() {
 	e := in.edge
 	for i, queue := range in.queues {
 		e.workers.Go(func() {
-			drain(queue, e.done, func(c queuedCommand) { in.publish(unitResult{c.output.name, in.carryOut(c, &in.ids[i])}) })
-			for range len(queue) {
-				c := <-queue
+			drain(queue.ready, e.done, func(struct{}) {
+				if c, ok := queue.pop(); ok {
+					in.publish(unitResult{c.output.name, in.carryOut(c, &in.ids[i])})
+				}
+			})
+			for _, c := range queue.takeAll() {
 				in.publish(unitResult{c.output.name, e.deny(c.request, policy.Busy, "the gateway is stopping")})
 			}
 		})
