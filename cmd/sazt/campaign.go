@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -10,6 +11,8 @@ import (
 	"github.com/sazt/sazt/internal/grid"
 	"github.com/sazt/sazt/internal/report"
 )
+
+const campaignGCPercent = 800
 
 type campaignFlags struct {
 	given campaign.Spec
@@ -47,6 +50,9 @@ func campaignCommand() *cobra.Command {
 		if err := out.open(); err != nil {
 			return usage(err)
 		}
+		// The live heap is tiny, so at the default the collector would run all the
+		// time, on the cores that the episodes need.
+		debug.SetGCPercent(campaignGCPercent)
 		bar := newProgress(spec.Episodes, "campaign "+args[0])
 		spec.Progress = bar.step
 		result, err := campaign.Run(cmd.Context(), spec)
