@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -13,6 +12,7 @@ import (
 	"github.com/sazt/sazt/internal/api"
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/pep"
 )
@@ -20,9 +20,6 @@ import (
 // serve says where to connect, runs the gateway to its end, and sums the run up.
 func serve(ctx context.Context, g *gateway.Gateway, s *settings, cfg config.Config, reloads reloadRequests, guarded string) error {
 	printBanner(prose(*s.asJSON), g.Endpoints(), s, cfg, guarded)
-	if at := g.Endpoints(); at.ModbusTLS+at.MQTTTLS+at.HTTPS != "" {
-		fmt.Fprintf(prose(*s.asJSON), "With TLS: Modbus %s, MQTT %s, HTTPS %s.\n", cmp.Or(at.ModbusTLS, config.Off), cmp.Or(at.MQTTTLS, config.Off), cmp.Or(at.HTTPS, config.Off))
-	}
 	printEmulation(prose(*s.asJSON), &cfg)
 	stop := reloads.follow(g, s)
 	g.Run(ctx, s.epochs)
@@ -36,39 +33,34 @@ func serve(ctx context.Context, g *gateway.Gateway, s *settings, cfg config.Conf
 }
 
 func printBanner(w io.Writer, at statedir.Endpoints, s *settings, cfg config.Config, guarded string) {
-	host, port, _ := net.SplitHostPort(at.ModbusMonitor)
+	fmt.Fprintf(w, "sazt guards %s: policy %s, %s dispatch, an epoch every %s.\n\n", guarded, cfg.Engine.Policy, cfg.Dispatch, cfg.Resolved().Epoch)
+	for _, l := range []struct{ name, address, note string }{
+		{"Modbus monitor", at.ModbusMonitor, "  (what may be seen)"},
+		{"Modbus control", at.ModbusControl, "  (what may have influence; takes setpoints)"},
+		{"MQTT", at.MQTT, "  (passwords in " + filepath.Join(*s.stateDir, statedir.CredentialsFile) + ")"},
+		{"HTTP", at.HTTP, ""},
+		{"Modbus over TLS", at.ModbusTLS, ""},
+		{"MQTT over TLS", at.MQTTTLS, ""},
+		{"HTTPS", at.HTTPS, ""},
+	} {
+		if l.address != "" {
+			fmt.Fprintf(w, "  %-16s%s%s\n", l.name, l.address, l.note)
+		}
+	}
+	fmt.Fprintf(w, "\nOpen the control room. This link signs you in as the operator, so keep it to yourself:\n\n  %s\n\nTry, in another terminal:\n\n", signInLink(at.HTTP, *s.stateDir))
+	// Every grid has the system meter, but only one zone of a cluster does.
+	if host, port, err := net.SplitHostPort(at.ModbusMonitor); err == nil && cfg.Cluster == nil {
+		fmt.Fprintf(w, "  mbpoll -1 -0 -p %s -a %d -t 3:float -B -r 0 -c 3 %s   # demand, forecast, frequency\n", port, field.SystemUnitID, host)
+	}
 	elsewhere := ""
 	if s.flags.Changed("state-dir") {
 		elsewhere = " --state-dir " + *s.stateDir
 	}
-	fmt.Fprintf(w, `sazt guards %s: policy %s, %s dispatch, an epoch every %s.
-
-  Modbus monitor  %s  (what may be seen)
-  Modbus control  %s  (what may have influence; takes setpoints)
-  MQTT            %s  (passwords in %s)
-  HTTP            %s
-
-Open the control room. This link signs you in as the operator, so keep it to yourself:
-
-  %s
-
-Try, in another terminal:
-
-  mbpoll -1 -0 -p %s -a 6 -t 3:float -B -r 0 -c 5 %s
-  %s status%s
-
-Ctrl-C stops it.
-
-`, guarded, cfg.Engine.Policy, cfg.Dispatch, cfg.Resolved().Epoch,
-		at.ModbusMonitor, at.ModbusControl, at.MQTT, filepath.Join(*s.stateDir, statedir.CredentialsFile), at.HTTP,
-		signInLink(at.HTTP, *s.stateDir), port, host, program(), elsewhere)
+	fmt.Fprintf(w, "  %s status%s\n\nCtrl-C stops it.\n\n", program(), elsewhere)
 }
 
 // signInLink puts the token in the fragment, which a browser never sends.
 func signInLink(address, stateDir string) string {
-	if host, port, _ := net.SplitHostPort(address); net.ParseIP(host).IsUnspecified() {
-		address = net.JoinHostPort("localhost", port)
-	}
 	credentials, err := statedir.ReadCredentials(stateDir)
 	if err != nil {
 		return "http://" + address + "/" // The page asks for a token.
