@@ -63,6 +63,13 @@ func gauges(s api.Status) *prometheus.Registry {
 		up.WithLabelValues(name, device.Protocol).Set(oneIf(device.Up))
 		faults.WithLabelValues(name).Add(float64(device.Faults))
 	}
+
+	connected := gauge("sazt_zone_connected", "1 while an engine hears from a zone.", "zone")
+	fallback := gauge("sazt_zone_fallback", "1 while a zone is in the fallback.", "zone")
+	for _, zone := range s.Zones {
+		connected.WithLabelValues(zone.Name).Set(oneIf(zone.Connected))
+		fallback.WithLabelValues(zone.Name).Set(oneIf(zone.Fallback))
+	}
 	return registry
 }
 

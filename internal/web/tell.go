@@ -29,10 +29,10 @@ func (t *teller) decision(d *record.Decision) []entry {
 	var entries []entry
 	if d.Regime != t.regime {
 		t.regime = d.Regime
-		entries = append(entries, entry{Kind: kindDecision, Outcome: string(d.Regime), Text: join("the regime has changed", d.Command.Estimate.FailedGate.Cause)})
+		entries = append(entries, entry{Kind: kindDecision, Outcome: string(d.Regime), Text: join("is now the regime", d.Command.Estimate.FailedGate.Cause)})
 	}
 	for _, c := range slices.Concat(d.Telemetry.Changes, d.Command.Changes) {
-		entries = append(entries, entry{Kind: kindDecision, Unit: c.Unit, Outcome: c.To, Text: join("was "+c.From, c.Reason)})
+		entries = append(entries, entry{Kind: kindDecision, Unit: c.Unit, Outcome: c.To, Text: fmt.Sprintf("(was %s) %s", c.From, c.Reason)})
 	}
 	return entries
 }

@@ -4,7 +4,7 @@ import { el, svg } from './dom.js';
 import { belief } from './format.js';
 import { level } from './modes.js';
 
-const [LEFT, RIGHT, TOP, BOTTOM] = [16, 396, 10, 66];
+const [LEFT, RIGHT, TOP, BOTTOM] = [16, 392, 10, 66];
 const FEWEST_EPOCHS = 30;
 
 export function beliefChart(unit, { history, ladder, latest }) {
@@ -15,8 +15,9 @@ export function beliefChart(unit, { history, ladder, latest }) {
   const x = (epoch) => Math.max(LEFT, RIGHT - ((last - epoch) / epochs) * (RIGHT - LEFT));
   const y = (value) => BOTTOM - value * (BOTTOM - TOP);
   const strip = samples.map((sample, i) => {
-    const from = x(samples[i - 1]?.epoch ?? sample.epoch - 1);
-    return svg('rect', { 'data-level': level(sample.mode), x: from, width: x(sample.epoch) - from, y: BOTTOM + 3, height: 2 + 2 * level(sample.mode) });
+    const from = x(sample.epoch - 0.5);
+    const to = x((samples[i + 1]?.epoch ?? sample.epoch + 1) - 0.5);
+    return svg('rect', { 'data-level': level(sample.mode), x: from, width: to - from, y: BOTTOM + 3, height: 2 + 2 * level(sample.mode) });
   });
   return [
     el('h3', {}, 'Belief that it is compromised ', el('b', {}, belief(unit.belief))),

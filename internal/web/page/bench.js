@@ -77,7 +77,8 @@ export class Bench {
     setTimeout(() => this.followTruth(), TRUTH_MS);
   }
 
-  draw({ hello, status }) {
+  draw({ hello, status, truth }) {
+    byId('truth-key').hidden = !truth;
     byId('bench').hidden = !hello?.bench;
     byId('bench-go').disabled = !status;
     if (hello?.bench && status && hello !== this.hello) {

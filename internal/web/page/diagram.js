@@ -17,9 +17,9 @@ const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], A
 const at = ({ x, y }, degrees = 0) => `translate(${x} ${y}) rotate(${degrees})`;
 
 fill(byId('legend'), [
-  [icon('full'), 'full'], [icon('guarded'), 'guarded'], [icon('safe-local'), 'observation-only, safe-local'],
+  [icon('full'), 'meter in full'], [icon('guarded'), 'guarded'], [icon('safe-local'), 'observation-only, safe-local'],
   [icon('isolated'), 'isolated'], [icon('full', 'stale'), 'stale'], [el('i', { class: 'key pinned' }), 'override'],
-].map((parts) => el('li', {}, parts)), el('li', { id: 'legend-truth' }, el('i', { class: 'key owned' }), 'truly compromised'));
+].map((parts) => el('li', {}, parts)));
 
 export class Diagram {
   root = byId('diagram');
@@ -55,8 +55,8 @@ export class Diagram {
     const [meterShare, arrowShare] = transformer ? [0.24, 0.48] : [0.4, 0.72];
     const middle = along(route, meterShare);
     const beside = Math.abs(Math.sin((middle.degrees * Math.PI) / 180)) > 0.7
-      ? { x: middle.x + 15, y: middle.y + 5 }
-      : { x: middle.x, y: middle.y - 15, 'text-anchor': 'middle' };
+      ? { x: middle.x + 18, y: middle.y + 5 }
+      : { x: middle.x, y: middle.y - 17, 'text-anchor': 'middle' };
     const parts = {
       title: svg('title'), line: svg('polyline', { points: route.join(' ') }),
       arrow: svg('path', { class: 'arrow', d: 'M-5-6 7 0-5 6Z' }), label: svg('text', beside),
@@ -71,7 +71,7 @@ export class Diagram {
   buildUnit(layer, id, point, generator) {
     const parts = { title: svg('title'), mark: svg('path', { class: 'shape' }), output: generator && svg('text', { y: 48 }) };
     const node = svg('g', { class: `unit ${generator ? 'generator' : ''}`, role: 'button', 'data-open': id, transform: at(point) },
-      parts.title, svg('circle', { class: 'halo', r: generator ? 25 : 17 }), svg('circle', { class: 'owned', r: generator ? 25 : 16 }), parts.mark,
+      parts.title, svg('circle', { class: 'halo', r: generator ? 21 : 20 }), svg('circle', { class: 'owned', r: 16 }), parts.mark,
       svg('rect', { class: 'pinned', x: generator ? 14 : 7, y: generator ? -23 : -16, width: 9, height: 9 }),
       generator && [svg('path', { class: 'wave', d: 'M-7 1q3.5-8 7 0t7 0' }), svg('text', { class: 'name', y: 33 }, id), parts.output]);
     layer.append(node);
@@ -101,7 +101,6 @@ export class Diagram {
     set(this.root, { 'data-old': Boolean(old) });
     set(byId('estimate'), { class: old && 'warn', title: estimate?.failed_gate?.cause });
     setText(byId('estimate'), old ? 'flows are from an earlier estimate' : estimate?.flows_mw ? 'estimated flows; thicker is nearer its limit' : 'no estimate of flows');
-    byId('legend-truth').hidden = !truth;
   }
 
   reveal(id) {

@@ -8,7 +8,7 @@ export const mw = (value) => (value == null ? UNKNOWN : `${fixed(value, 1)} MW`)
 
 export const ms = (value) => (value == null ? UNKNOWN : `${fixed(value, value < 10 ? 1 : 0)} ms`);
 
-export const belief = (value) => fixed(value, value < 0.01 ? 3 : 2);
+export const belief = (value) => (value < 0.001 ? 'under 0.001' : fixed(value, value < 0.01 ? 3 : 2));
 
 export const count = (n, noun) => `${n} ${noun}${n === 1 ? '' : 's'}`;
 

@@ -11,7 +11,7 @@ const MARKS = { requested: 'M-5 0H5L0 7Z', forwarded: 'M-5 22H5L0 15Z', confirme
 const mark = (name) => svg('path', { class: name, d: MARKS[name] });
 
 fill(byId('envelope-key'), el('li', {}, el('i', { class: 'key band' }), 'envelope'),
-  Object.keys(MARKS).map((name) => el('li', {}, svg('svg', { class: 'icon', viewBox: '-8 0 16 22' }, mark(name)), name)));
+  Object.keys(MARKS).map((name) => el('li', {}, svg('svg', { class: 'icon', viewBox: `-8 ${{ requested: -4, forwarded: 11, confirmed: 3 }[name]} 16 16` }, mark(name)), name)));
 
 function envelope(generator, unit) {
   const reach = Math.max(WINDOW * (generator.max_mw - generator.min_mw), unit.high_mw - unit.low_mw, 1);
@@ -37,6 +37,6 @@ function row(generator, unit) {
 export function drawGenerators({ hello, status }) {
   const rows = (hello?.grid.generators ?? []).filter(({ id }) => status?.units[id]).map((generator) => row(generator, status.units[generator.id]));
   fill(byId('generators'), rows.length
-    ? table(['Unit', 'Mode', '', 'MW', 'Req.', 'Fwd.', 'Conf.', 'p99 delay'], rows)
+    ? table(['Unit', 'Mode', '', 'Envelope, MW', 'Req.', 'Fwd.', 'Conf.', 'p99'], rows)
     : el('p', { class: 'quiet' }, UNKNOWN));
 }

@@ -25,7 +25,7 @@ export function drawHeader({ hello, status }) {
     figure('Frequency', s.frequency_hz == null ? UNKNOWN : `${fixed(s.frequency_hz, 2)} Hz`, offNominal(s.frequency_hz) && 'warn'),
     figure('Demand', mw(s.demand_mw)),
     figure('Regime', regime, tone, meaning && `${s.regime}: ${meaning}`),
-    figure('Bad data / limit', s.threshold ? `${fixed(s.statistic, 0)} / ${fixed(s.threshold, 0)}` : UNKNOWN,
+    figure('Bad data / limit', s.threshold ? `${fixed(s.statistic, 1)} / ${fixed(s.threshold, 1)}` : UNKNOWN,
       s.statistic > s.threshold && 'warn', 'How far the readings disagree with each other, and how far they may'),
     figure('Delay / deadline', s.deadline_ms ? `${ms(slowest).replace(' ms', '')} / ${ms(s.deadline_ms)}` : ms(slowest),
       s.deadline_ms > 0 && slowest > s.deadline_ms && 'warn', 'The p99 delay of the slowest generator'),
@@ -47,10 +47,10 @@ export function drawPowers({ status }) {
   const meters = units.filter((unit) => unit.kind === 'meter');
   const alarms = status?.alarms ?? [];
   fill(byId('powers'),
-    power('Seen', 'People can read them, even when suspect.', meters, 'meter', isSeen),
-    power('Influence', 'Trusted enough to steer automatic control.', meters, 'meter', hasInfluence),
-    power('Commanded', 'Take setpoints, within a safe envelope.', units.filter((unit) => unit.kind === 'generator'), 'generator', takesCommands),
+    power('Seen', 'People see them, even if suspect.', meters, 'meter', isSeen),
+    power('Influence', 'Trusted to steer automatic control.', meters, 'meter', hasInfluence),
+    power('Commanded', 'Take setpoints, within an envelope.', units.filter((unit) => unit.kind === 'generator'), 'generator', takesCommands),
     el('div', { class: `card alarms ${alarms.length ? 'bad' : ''}`, title: alarms.map((alarm) => alarm.text).join('\n') },
       el('h2', {}, 'Alarms', el('span', {}, status ? String(alarms.length || 'none') : UNKNOWN)),
-      el('p', {}, alarms[0]?.text ?? (status ? 'Nothing needs an operator.' : ''))));
+      el('p', {}, alarms[0]?.text ?? (status ? 'No alarm stands.' : ''))));
 }

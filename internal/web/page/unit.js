@@ -11,11 +11,12 @@ const power = (name, tone, answer, detail) => el('div', { class: tone }, el('h3'
 
 function seen(unit) {
   if (isSeen(unit)) return power('Seen', '', mw(unit.value_mw ?? unit.output_mw), 'shown to people');
-  return isStale(unit) ? power('Seen', 'warn', 'Stale', 'no fresh reading') : power('Seen', 'bad', 'No', 'withheld from everyone');
+  if (isStale(unit)) return power('Seen', 'warn', 'Stale', 'no fresh reading');
+  return power('Seen', 'bad', 'No', unit.kind === 'meter' ? 'withheld from everyone' : 'Modbus reads are refused');
 }
 
 function influence(unit) {
-  if (unit.kind === 'generator') return power('Influence', 'moot', 'Protected', 'its own output report is trusted');
+  if (unit.kind === 'generator') return power('Influence', 'moot', 'Protected', 'its output is always counted');
   if (!hasInfluence(unit)) return power('Influence', 'warn', 'None', 'kept from automatic control');
   return power('Influence', unit.weight < 1 && 'warn', `${fixed(100 * unit.weight, 0)}%`, 'weight in the estimate');
 }
@@ -28,9 +29,9 @@ function commanded(unit) {
 
 function describe(grid, id) {
   const generator = grid.generators.find((each) => each.id === id);
-  if (generator) return `The generator at bus ${generator.bus}, of up to ${mw(generator.max_mw)}.`;
+  if (generator) return `Generator of ${fixed(generator.max_mw, 0)} MW at bus ${generator.bus}.`;
   const meter = grid.endpoints.find((each) => each.id === id);
-  return meter.kind === 'flow' ? `Measures the flow from bus ${meter.branch[0]} to bus ${meter.branch[1]}.` : `Measures the net injection at bus ${meter.bus}.`;
+  return meter.kind === 'flow' ? `Meter of the flow from bus ${meter.branch[0]} to ${meter.branch[1]}.` : `Meter of the injection at bus ${meter.bus}.`;
 }
 
 export class UnitPanel {
@@ -74,8 +75,8 @@ export class UnitPanel {
     const report = this.report?.unit === id && this.report;
     const operator = Boolean(unit) && hello.role === 'operator';
 
-    fill(byId('unit-name'), id, unit && badge(unit.mode));
-    setText(byId('unit-what'), unit ? describe(hello.grid, id) : UNKNOWN);
+    setText(byId('unit-name'), id);
+    fill(byId('unit-what'), unit ? [badge(unit.mode), describe(hello.grid, id)] : UNKNOWN);
     fill(byId('unit-powers'), unit && [seen(unit), influence(unit), commanded(unit)]);
     byId('override-open').hidden = byId('override-clear').hidden = !operator;
     const pin = unit?.override;

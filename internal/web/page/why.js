@@ -18,18 +18,23 @@ const TERMS = [
   ['objective', 'Total', 'The weighted sum; lower is better'],
 ];
 
+const SOURCES = {
+  detector: 'The intrusion detector', residual: 'The test of residuals', frozen: 'The test for frozen readings',
+  impossible: 'The test for impossible values', comparison: 'The comparison with trusted readings',
+};
+
 // Names a candidate by its moves, this unit's first.
 function moves(id, list = []) {
   const [first, ...rest] = list.toSorted((a, b) => (b.unit === id) - (a.unit === id)).map((move) => `${move.unit} ${move.mode}`);
-  if (!first) return 'no change';
+  if (!first) return el('abbr', { title: 'The modes from which the search began. Other candidates are named by how they differ.' }, 'starting point');
   return el('span', { title: rest.join(', ') }, first, rest.length === 1 ? `, ${rest[0]}` : rest.length > 1 && ` and ${rest.length} more`);
 }
 
 function evidence(id, { alerts, frozen, prior_belief: prior, change }) {
   if (frozen) return 'No detector reported, so beliefs stood still and nothing was restored.';
   const sources = [...Map.groupBy(alerts ?? [], (alert) => alert.source)]
-    .map(([source, own]) => `“${source}” flagged ${own.map(({ meter }) => (meter === id ? 'it' : meter)).join(', ')}`);
-  const flags = sources.length ? `The detector ${sources.join(', and ')}.` : 'No detector flagged it.';
+    .map(([source, own]) => `${SOURCES[source] ?? `The source “${source}”`} flagged ${own.map(({ meter }) => (meter === id ? 'it' : meter)).join(', ')}.`);
+  const flags = sources.join(' ') || 'No detector flagged it.';
   return change ? `${flags} Belief went from ${belief(prior)} to ${belief(change.belief)}.` : flags;
 }
 
