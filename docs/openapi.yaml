@@ -1,0 +1,494 @@
+openapi: 3.1.0
+info:
+  title: sazt
+  version: "1"
+  description: >-
+    The HTTP routes of a sazt process. x-role says who may use a route: anyone; a viewer, meaning either
+    token or a monitor's or operator's certificate; or an operator alone.
+servers:
+  - url: http://127.0.0.1:8030
+  - url: https://127.0.0.1:8443
+security:
+  - token: []
+  - certificate: []
+paths:
+  /:
+    get:
+      summary: The control-room page
+      x-role: anyone
+      security: []
+      responses:
+        "200":
+          description: Success
+          content:
+            text/html: {schema: {type: string}}
+  /assets/{file}:
+    get:
+      summary: One of the page's files
+      x-role: anyone
+      security: []
+      parameters: [{name: file, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200":
+          description: Success
+          content:
+            text/javascript: {schema: {type: string}}
+            text/css: {schema: {type: string}}
+            image/svg+xml: {schema: {type: string}}
+  /healthz:
+    get:
+      summary: Says that the process answers
+      x-role: anyone
+      security: []
+      responses:
+        "200":
+          description: Success
+          content:
+            text/plain: {schema: {type: string}}
+  /readyz:
+    get:
+      summary: Says that the process is doing its job
+      x-role: anyone
+      security: []
+      responses:
+        "200":
+          description: Success
+          content:
+            text/plain: {schema: {type: string}}
+        "503": {description: It is not}
+  /metrics:
+    get:
+      summary: Prometheus metrics
+      x-role: viewer
+      responses:
+        "200":
+          description: Success
+          content:
+            text/plain: {schema: {type: string}}
+        default: {$ref: "#/components/responses/Failure"}
+  /api/status:
+    get:
+      summary: The live state
+      x-role: viewer
+      responses:
+        "200":
+          description: Success
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Status"}}
+        default: {$ref: "#/components/responses/Failure"}
+  /api/events:
+    get:
+      summary: Server-sent events
+      description: >-
+        The events are hello (a Hello, first), estimate (an Estimate, when the epoch has changed), status
+        (a Status, every 300 ms) and entry (an Entry; the last 512 come at the start).
+      x-role: viewer
+      responses:
+        "200":
+          description: Success
+          content:
+            text/event-stream: {schema: {type: string}}
+        default: {$ref: "#/components/responses/Failure"}
+  /api/units/{unit}:
+    get:
+      summary: A unit's recent beliefs, and why it is in its mode
+      x-role: viewer
+      parameters: [{name: unit, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200":
+          description: Success
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/UnitReport"}}
+        default: {$ref: "#/components/responses/Failure"}
+  /api/overrides/{unit}:
+    put:
+      summary: Sets an override, and returns once it is enforced
+      x-role: operator
+      parameters: [{name: unit, in: path, required: true, schema: {type: string}}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/OverrideRequest"}
+            example: {mode: guarded, duration_s: 60, reason: firmware check}
+      responses:
+        "200":
+          description: Success
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/OverrideResult"}}
+        default: {$ref: "#/components/responses/Failure"}
+    delete:
+      summary: Returns a unit to the policy
+      x-role: operator
+      parameters: [{name: unit, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200":
+          description: Success
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/OverrideResult"}}
+        default: {$ref: "#/components/responses/Failure"}
+  /api/overrides/{unit}/preview:
+    post:
+      summary: Predicts what an override would do, and changes nothing
+      x-role: operator
+      parameters: [{name: unit, in: path, required: true, schema: {type: string}}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/OverrideRequest"}
+            example: {mode: guarded, duration_s: 60, reason: firmware check}
+      responses:
+        "200":
+          description: Success
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Consequence"}}
+        default: {$ref: "#/components/responses/Failure"}
+  /api/bench/truth:
+    get:
+      summary: Under sazt up, the plant as it really is
+      x-role: operator
+      responses:
+        "200":
+          description: Success
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Truth"}}
+        default: {$ref: "#/components/responses/Failure"}
+  /api/bench/attack:
+    post:
+      summary: Under sazt up, hands meters to the adversary
+      x-role: operator
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Attack"}
+            example: {units: [flow-2-4]}
+      responses:
+        "200":
+          description: Success
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Done"}}
+        default: {$ref: "#/components/responses/Failure"}
+  /api/bench/injection:
+    post:
+      summary: Under sazt up, fakes a shift of load with no residual; 0 MW ends it
+      x-role: operator
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Injection"}
+            example: {from_bus: 5, to_bus: 2, mw: 20}
+      responses:
+        "200":
+          description: Success
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Done"}}
+        default: {$ref: "#/components/responses/Failure"}
+  /api/bench/setpoint:
+    post:
+      summary: Under sazt up, writes a setpoint to the Modbus control port
+      x-role: operator
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Setpoint"}
+            example: {unit: gen-2, mw: 500}
+      responses:
+        "200":
+          description: Success
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Done"}}
+        default: {$ref: "#/components/responses/Failure"}
+  /api/bench/link:
+    post:
+      summary: Under sazt up, sets a device's delay each way; 0 ms ends it
+      x-role: operator
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Link"}
+            example: {device: gen-5, delay_ms: 20}
+      responses:
+        "200":
+          description: Success
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Done"}}
+        default: {$ref: "#/components/responses/Failure"}
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: operator_token or viewer_token of credentials.json}
+    certificate: {type: mutualTLS}
+  responses:
+    Failure:
+      description: >-
+        400 a bad body or mode; 401 no valid credential; 403 the wrong role, unit or site; 404 no such unit or route;
+        409 a hard condition; 421 an unknown Host; 429 too many requests; 503 it cannot be done just now.
+      content:
+        application/json: {schema: {$ref: "#/components/schemas/Error"}}
+  schemas:
+    Mode: {type: string, enum: [full, guarded, observation-only, safe-local, isolated]}
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error: {type: string}
+        consequence: {$ref: "#/components/schemas/Consequence"}
+    Status:
+      type: object
+      required: [epoch, regime, rules_version, frequency_hz, units]
+      properties:
+        epoch: {type: integer}
+        rules_version: {type: integer}
+        regime: {type: string}
+        policy: {type: string}
+        node: {type: string}
+        frequency_hz: {type: [number, "null"]}
+        demand_mw: {type: [number, "null"]}
+        forecast_mw: {type: [number, "null"]}
+        fallback: {type: boolean}
+        deadline_ms: {type: number}
+        statistic: {type: number}
+        threshold: {type: number}
+        alarms: {type: array, items: {$ref: "#/components/schemas/Alarm"}}
+        audit_head: {$ref: "#/components/schemas/AuditHead"}
+        units: {type: object, additionalProperties: {$ref: "#/components/schemas/Unit"}}
+        devices: {type: object, additionalProperties: {$ref: "#/components/schemas/Device"}}
+        zones: {type: array, items: {$ref: "#/components/schemas/Zone"}}
+    Alarm:
+      type: object
+      required: [alarm, active, text]
+      properties:
+        alarm: {type: string}
+        text: {type: string}
+        active: {type: boolean}
+    AuditHead:
+      type: object
+      required: [seq, hash]
+      properties:
+        seq: {type: integer}
+        hash: {type: string}
+    Unit:
+      type: object
+      required: [kind, mode, belief]
+      properties:
+        kind: {type: string, enum: [meter, generator]}
+        mode: {$ref: "#/components/schemas/Mode"}
+        belief: {type: number}
+        reason: {type: string}
+        override: {$ref: "#/components/schemas/Override"}
+        value_mw: {type: [number, "null"]}
+        quality: {type: string, enum: [withheld, good, guarded, observation-only, stale]}
+        weight: {type: number}
+        age_ms: {type: number}
+        anchor_mw: {type: number}
+        low_mw: {type: number}
+        high_mw: {type: number}
+        output_mw: {type: [number, "null"]}
+        setpoint_mw: {type: [number, "null"]}
+        requested_mw: {type: [number, "null"]}
+        forwarded_mw: {type: [number, "null"]}
+        delay: {$ref: "#/components/schemas/Delay"}
+    Delay:
+      type: object
+      required: [samples, late]
+      properties:
+        samples: {type: integer}
+        p50_ms: {type: [number, "null"]}
+        p99_ms: {type: [number, "null"]}
+        late: {type: boolean}
+    Device:
+      type: object
+      required: [protocol, up, faults]
+      properties:
+        protocol: {type: string}
+        last_fault: {type: string}
+        up: {type: boolean}
+        faults: {type: integer}
+    Zone:
+      type: object
+      required: [name, connected]
+      properties:
+        name: {type: string}
+        rules_version: {type: integer}
+        install_ms: {type: number}
+        age_ms: {type: number}
+        connected: {type: boolean}
+        fallback: {type: boolean}
+    Override:
+      type: object
+      required: [mode, reason, forced, remaining_s]
+      properties:
+        mode: {$ref: "#/components/schemas/Mode"}
+        reason: {type: string}
+        forced: {type: boolean}
+        remaining_s: {type: number}
+    OverrideRequest:
+      type: object
+      required: [mode]
+      properties:
+        mode: {$ref: "#/components/schemas/Mode"}
+        duration_s: {type: number, minimum: 0, maximum: 2592000, default: 600}
+        reason: {type: string, description: Up to 500 bytes}
+        force: {type: boolean}
+    OverrideResult:
+      type: object
+      required: [unit, mode, rules_version]
+      properties:
+        unit: {type: string}
+        mode: {$ref: "#/components/schemas/Mode"}
+        rules_version: {type: integer}
+        consequence: {$ref: "#/components/schemas/Consequence"}
+    Consequence:
+      type: object
+      required: [trace_ratio, room_up_mw, room_down_mw, peak_hz]
+      properties:
+        violations: {type: array, items: {$ref: "#/components/schemas/Condition"}}
+        trace_ratio: {type: number}
+        room_up_mw: {type: number}
+        room_down_mw: {type: number}
+        peak_hz: {type: number}
+    Condition:
+      type: object
+      required: [code, cause]
+      properties:
+        code: {type: string}
+        cause: {type: string}
+    UnitReport:
+      type: object
+      required: [unit, history]
+      properties:
+        unit: {type: string}
+        history: {type: array, items: {$ref: "#/components/schemas/Sample"}}
+        ladder: {type: object, additionalProperties: {type: number}}
+        latest: {$ref: "#/components/schemas/Explanation"}
+        last_change: {$ref: "#/components/schemas/Explanation"}
+    Sample:
+      type: object
+      required: [epoch, belief, mode]
+      properties:
+        epoch: {type: integer}
+        belief: {type: number}
+        mode: {$ref: "#/components/schemas/Mode"}
+        flagged: {type: boolean}
+    Explanation:
+      type: object
+      required: [epoch, prior_belief, examined, excluded]
+      properties:
+        epoch: {type: integer}
+        examined: {type: integer}
+        excluded: {type: integer}
+        change: {$ref: "#/components/schemas/Change"}
+        prior_belief: {type: number}
+        alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
+        frozen: {type: boolean}
+        telemetry_candidates: {type: array, items: {$ref: "#/components/schemas/Candidate"}}
+        command_candidates: {type: array, items: {$ref: "#/components/schemas/Candidate"}}
+        ruled_out: {type: array, items: {$ref: "#/components/schemas/Exclusion"}}
+        unrestricted: {$ref: "#/components/schemas/Unrestricted"}
+        notes: {type: array, items: {type: string}}
+    Change:
+      type: object
+      properties:
+        unit: {type: string}
+        reason: {type: string}
+        from: {$ref: "#/components/schemas/Mode"}
+        to: {$ref: "#/components/schemas/Mode"}
+        belief: {type: number}
+    Alert:
+      type: object
+      required: [source, meter]
+      properties:
+        source: {type: string}
+        meter: {type: string}
+    Candidate:
+      type: object
+      required: [terms]
+      properties:
+        moves: {type: array, items: {$ref: "#/components/schemas/Move"}}
+        terms: {type: object, additionalProperties: {type: number}}
+    Move:
+      type: object
+      required: [unit, mode]
+      properties:
+        unit: {type: string}
+        mode: {$ref: "#/components/schemas/Mode"}
+    Exclusion:
+      type: object
+      required: [code, cause]
+      properties:
+        moves: {type: array, items: {$ref: "#/components/schemas/Move"}}
+        code: {type: string}
+        cause: {type: string}
+    Unrestricted:
+      type: object
+      properties:
+        unit: {type: string}
+        code: {type: string}
+        cause: {type: string}
+        belief: {type: number}
+        wanted: {$ref: "#/components/schemas/Mode"}
+        mode: {$ref: "#/components/schemas/Mode"}
+    Hello:
+      type: object
+      required: [client, role, bench, grid]
+      properties:
+        client: {type: string}
+        role: {type: string}
+        bench: {type: boolean}
+        grid: {type: object, description: "The buses, branches, generators and endpoints"}
+    Estimate:
+      type: object
+      required: [epoch, accepted, rating_scale]
+      properties:
+        epoch: {type: integer}
+        flows_mw: {type: array, items: {type: number}}
+        accepted: {type: boolean}
+        failed_gate: {$ref: "#/components/schemas/Condition"}
+        rating_scale: {type: number}
+    Entry:
+      type: object
+      required: [time, kind, outcome, text]
+      properties:
+        time: {type: string, format: date-time}
+        kind: {type: string, enum: [decision, command, refusal, override, alarm, lost]}
+        unit: {type: string}
+        outcome: {type: string}
+        text: {type: string}
+    Truth:
+      type: object
+      required: [compromised, flows_mw]
+      properties:
+        compromised: {type: array, items: {type: string}}
+        flows_mw: {type: array, items: {type: number}}
+    Attack:
+      type: object
+      required: [units]
+      properties:
+        units: {type: array, items: {type: string}}
+    Injection:
+      type: object
+      properties:
+        from_bus: {type: integer}
+        to_bus: {type: integer}
+        mw: {type: number}
+    Setpoint:
+      type: object
+      required: [unit, mw]
+      properties:
+        unit: {type: string}
+        mw: {type: number}
+    Link:
+      type: object
+      required: [device]
+      properties:
+        device: {type: string}
+        delay_ms: {type: integer}
+    Done:
+      type: object
+      required: [text]
+      properties:
+        text: {type: string}
