@@ -90,5 +90,5 @@ func (o Options) complete() (Options, error) {
 	case o.Scan < minScan:
 		return o, fmt.Errorf("a scan interval of %s is too short; use %s or more", o.Scan, minScan)
 	}
-	return o, nil
+	return o, field.CheckLive(o.Grid.Case)
 }

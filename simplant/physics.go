@@ -46,7 +46,11 @@ func newPhysics(g *grid.Grid, l load) *physics {
 		setpointMW: g.ProportionalMW(g.TotalLoadMW), shedOrderMW: make([]float64, len(g.Buses)),
 	}
 	for i, gen := range g.Generators {
-		p.droopMWPerHz = append(p.droopMWPerHz, gen.MaxMW)
+		capacityMW := max(gen.MaxMW, -gen.MinMW)
+		if gen.MaxMW == gen.MinMW {
+			capacityMW = 0 // A fixed unit has no governor.
+		}
+		p.droopMWPerHz = append(p.droopMWPerHz, capacityMW)
 		p.setpointMW[i] = p.withinLimits(i, p.setpointMW[i])
 	}
 	floats.Scale(p.machines.DroopMWPerHz/floats.Sum(p.droopMWPerHz), p.droopMWPerHz)
@@ -94,17 +98,21 @@ func (p *physics) swing(seconds float64) {
 func (p *physics) frequencyHz() float64 { return p.machines.NominalHz + p.deviationHz }
 
 // demandMW is the total before shedding.
-func (p *physics) demandMW() float64 { return p.grid.TotalLoadMW * p.loadFactor }
+func (p *physics) demandMW() float64 { return p.totalMW(p.loadFactor) }
 
-func (p *physics) forecastMW() float64 { return p.grid.TotalLoadMW * p.load.forecast(p.at) }
+func (p *physics) forecastMW() float64 { return p.totalMW(p.load.forecast(p.at)) }
+
+func (p *physics) totalMW(loadFactor float64) float64 {
+	return (p.grid.TotalLoadMW-p.grid.TotalShuntMW)*loadFactor + p.grid.TotalShuntMW
+}
 
 // shedMW is as much of a bus's order as has effect.
 func (p *physics) shedMW(bus int) float64 {
-	return min(p.shedOrderMW[bus], max(0, maxShedShare*p.grid.BaseLoadMW[bus]*p.loadFactor))
+	return min(p.shedOrderMW[bus], max(0, maxShedShare*p.grid.Buses[bus].LoadMW*p.loadFactor))
 }
 
 func (p *physics) servedMW(bus int) float64 {
-	return p.grid.BaseLoadMW[bus]*p.loadFactor - p.shedMW(bus)
+	return p.grid.Buses[bus].LoadMW*p.loadFactor + p.grid.Buses[bus].ShuntMW - p.shedMW(bus)
 }
 
 // anglesRad solves the flow for the actual outputs. The mismatch that is moving

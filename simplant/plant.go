@@ -104,7 +104,7 @@ func (p *Plant) start(ctx context.Context) error {
 	path := filepath.Join(p.options.StateDir, "field.json")
 	last := p.lastFile(path)
 	p.file = field.File{
-		Version: field.FileVersion, Password: cmp.Or(last.Password, rand.Text()), DevicePasswords: p.makeDevicePasswords(last),
+		Version: field.FileVersion, Grid: field.Fingerprint(p.options.Grid), Password: cmp.Or(last.Password, rand.Text()), DevicePasswords: p.makeDevicePasswords(last),
 		Addresses: field.Addresses{Modbus: map[string]string{}},
 	}
 	if err := p.startMQTT(ctx, last.MQTT); err != nil {

@@ -69,6 +69,9 @@ func (m *Map) topic(side, unit, topic, access, holds string) {
 }
 
 func (m *Map) register(side string, d field.Device, unit, table string, address int, kind, holds string) {
+	if side == ControlSide {
+		address += d.Offset
+	}
 	m.Registers = append(m.Registers, Register{side, d.Name, unit, d.UnitID, table, address, kind, holds})
 }
 

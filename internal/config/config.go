@@ -29,6 +29,8 @@ type Config struct {
 	Version  int      `yaml:"version"`
 	OnExcess OnExcess `yaml:"on_excess"`
 	Dispatch Dispatch `yaml:"dispatch"`
+	// Grid is a grid's file, from this file's folder. Empty means the built-in grid.
+	Grid string `yaml:"grid"`
 	Timing
 	// Delays is what the engine plans on: live, paper, slow, or a profile's path.
 	Delays string `yaml:"timing"`

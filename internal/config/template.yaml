@@ -8,6 +8,9 @@ version: 1
 # internal: the gateway dispatches the plant. external: an outside controller does.
 # dispatch: internal
 
+# A MATPOWER case or a JSON grid, from this folder. Empty is the built-in grid.
+# grid: ""
+
 # Times need a unit: 500ms, 2s, 10m.
 # epoch: 1s
 # poll: 100ms

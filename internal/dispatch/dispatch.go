@@ -98,7 +98,7 @@ func (s *Solver) formulate(p Problem) []float64 {
 		add(bus, -1, s.settings.RedispatchCost-gen.Cost, mw-p.LowMW[i])
 	}
 	for bus, mw := range p.LoadMW {
-		if mw > 0 {
+		if mw = s.grid.SheddableMW(bus, mw); mw > 0 {
 			add(bus, 1, s.settings.ShedCost, s.settings.ShedShare*mw)
 		}
 	}

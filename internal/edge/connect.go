@@ -38,6 +38,9 @@ func (e *Edge) connectField() error {
 	for _, warning := range warnings {
 		e.Journal.Tell("warning: %v", warning)
 	}
+	if e.Field.Grid != "" && e.Field.Grid != field.Fingerprint(e.Grid) {
+		return fmt.Errorf("the plant runs another grid than %s; give the plant and the gateway the same --grid", e.Grid.Name)
+	}
 	e.listDevices()
 	e.endpoints.PlantIO = e.Field.PlantIO
 	plan := &fieldPlan{connections: map[string]*link.ModbusOptions{}, subscriptions: []mqttc.Subscription{

@@ -18,13 +18,30 @@ import (
 	"github.com/sazt/sazt/policy"
 )
 
-// unitTable finds a device by its unit id on the control side.
-type unitTable [256]*device
+// unitTable finds a device on the control side. Stations that share a unit id are in the order of their offsets.
+type unitTable [256][]*device
+
+func (t *unitTable) add(d *device) {
+	slot := d.Offset / field.StationSpan
+	for len(t[d.UnitID]) <= slot {
+		t[d.UnitID] = append(t[d.UnitID], nil)
+	}
+	t[d.UnitID][slot] = d
+}
+
+// find gives an address beyond a unit's last device to that one, which refuses it.
+func (t *unitTable) find(unit uint8, address uint16) *device {
+	devices := t[unit]
+	if len(devices) == 0 {
+		return nil
+	}
+	return devices[min(int(address)/field.StationSpan, len(devices)-1)]
+}
 
 func (e *Edge) openModbus() error {
 	units := &unitTable{}
 	for _, d := range e.devices {
-		units[d.UnitID] = d
+		units.add(d)
 	}
 	listeners := e.Config.Listen
 	return cmp.Or(
@@ -85,7 +102,7 @@ func (s *session) Close(cause error) {
 
 // Handle implements mbserver.Session: identify, authorise, act.
 func (s *session) Handle(r mbserver.Request, registers []uint16) mbserver.Exception {
-	e, d := s.edge, s.units[r.Unit]
+	e, d := s.edge, s.units.find(r.Unit, r.Address)
 	mayWrite := s.ticket.Role == identity.Control
 	switch {
 	case !s.ticket.Allow():

@@ -28,7 +28,8 @@ type view struct {
 // read fills registers, and reports whether all of them are mapped. Each value
 // is fetched once, so its two words always belong together.
 func (v view) read(r mbserver.Request, registers []uint16) bool {
-	first, end := int(r.Address), int(r.Address)+len(registers)
+	first := int(r.Address) - v.device.Offset
+	end := first + len(registers)
 	if r.Function == mbserver.ReadInput && v.device.Kind == field.Generator && first == StatusAddress && len(registers) == 1 {
 		registers[0] = uint16(v.edge.outputs[v.device.Generator].mode(v.rules))
 		return true

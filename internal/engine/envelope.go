@@ -51,7 +51,7 @@ func knownDemand(mw float64) bool { return mw >= 1e-6 && plausible(mw) }
 func (e *Engine) shedLimitsMW(loadMW []float64) []float64 {
 	limitMW := make([]float64, len(loadMW))
 	for bus, mw := range loadMW {
-		limitMW[bus] = e.params.Command.ShedLimitShare * max(mw, 0)
+		limitMW[bus] = e.params.Command.ShedLimitShare * e.grid.SheddableMW(bus, mw)
 	}
 	return limitMW
 }

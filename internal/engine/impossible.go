@@ -16,8 +16,8 @@ func (e *Engine) meterCapacitiesMW() []float64 {
 	}
 	capacityMW := make([]float64, len(e.grid.Meters))
 	for i, m := range e.grid.Meters {
-		for _, b := range e.grid.Branches {
-			carries := m.Branch == [2]int{b.From, b.To}
+		for branch, b := range e.grid.Branches {
+			carries := e.grid.MeterBranch[i] == branch
 			if m.Kind == grid.Injection {
 				carries = m.Bus == b.From || m.Bus == b.To
 			}

@@ -20,9 +20,11 @@ type loadShare struct {
 func newLoadShares(g *grid.Grid) []loadShare {
 	shares := make([]loadShare, len(g.Meters))
 	noGenerationMW, loadMW := make([]float64, len(g.Generators)), make([]float64, len(g.Buses))
-	for bus, mw := range g.BaseLoadMW {
-		loadMW[bus] = mw / g.TotalLoadMW
+	idleMW := g.ReadingsMW(g.AnglesRad(noGenerationMW, loadMW))
+	for bus, b := range g.Buses {
+		loadMW[bus] = b.LoadMW / g.TotalLoadMW
 		for meter, part := range g.ReadingsMW(g.AnglesRad(noGenerationMW, loadMW)) {
+			part -= idleMW[meter]
 			shares[meter].together += part
 			shares[meter].apart = math.Hypot(shares[meter].apart, part)
 		}

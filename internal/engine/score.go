@@ -24,7 +24,7 @@ func (e *Engine) Displacement(d CommandDecision, ev CommandEvidence, attackMW []
 		carriedMW[p.Meter] = 0
 	}
 	if slices.ContainsFunc(carriedMW, func(mw float64) bool { return mw != 0 }) {
-		e.estimator.Estimate(anglesRad, carriedMW)
+		e.estimator.Shift(anglesRad, carriedMW)
 		shiftRad = floats.Norm(anglesRad, 2)
 	}
 	switch {

@@ -36,6 +36,8 @@ type Estimator struct {
 	partial                  bool
 
 	work []float64
+	// linearMW is the part of each reading that the angles explain.
+	linearMW []float64
 }
 
 // New returns an Estimator that is ready for Configure.
@@ -46,7 +48,7 @@ func (m *Model) New() *Estimator {
 		weights: make([]float64, meters), sigmaMW: make([]float64, meters),
 		precision: make([]float64, meters), testPrecision: make([]float64, meters),
 		gain: newCholesky(m.pattern), testGain: newCholesky(m.pattern),
-		work: make([]float64, m.states),
+		work: make([]float64, m.states), linearMW: make([]float64, meters),
 	}
 }
 
@@ -161,6 +163,11 @@ func (e *Estimator) Threshold() float64 { return e.model.tests[e.quality.DOF]().
 // statistic. readingsMW has an entry for every meter; those of weight 0 are not
 // read. Without full rank, the estimate is the one of least norm.
 func (e *Estimator) Estimate(anglesRad, readingsMW []float64) (statistic float64) {
+	return e.Shift(anglesRad, floats.SubTo(e.linearMW, readingsMW, e.model.offsetMW))
+}
+
+// Shift is Estimate for a change of the readings, to which phase shifters add nothing.
+func (e *Estimator) Shift(anglesRad, readingsMW []float64) (statistic float64) {
 	e.fit(anglesRad, readingsMW, e.precision, e.gain)
 	fitted := anglesRad
 	if e.partial {

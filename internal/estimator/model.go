@@ -15,8 +15,10 @@ import (
 type Model struct {
 	states int
 	// rows gives each meter's reading in MW.
-	rows    []grid.Row
-	pattern *pattern
+	rows []grid.Row
+	// offsetMW is what phase shifters add to each reading.
+	offsetMW []float64
+	pattern  *pattern
 	// tests is indexed by degrees of freedom; each is worked out on first use.
 	tests []func() *chiSquareTest
 }
@@ -24,7 +26,7 @@ type Model struct {
 // NewModel prepares for estimation on g, with a bad-data test that rejects an
 // honest sample with the chance significance.
 func NewModel(g *grid.Grid, significance float64) *Model {
-	m := &Model{states: g.States}
+	m := &Model{states: g.States, offsetMW: g.MeterOffsetMW}
 	for _, perUnit := range g.MeterRows {
 		var row grid.Row
 		for _, t := range perUnit {

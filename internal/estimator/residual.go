@@ -22,7 +22,7 @@ func (g Gap) Sigmas() float64 { return math.Abs(g.MW) / g.SigmaMW }
 // in it. It reports false for a critical meter, of which the others say nothing.
 // e must be Observable, with every weight 0 or 1.
 func (e *Estimator) Gap(meter int, readingMW float64, anglesRad []float64) (Gap, bool) {
-	residualMW, noise := readingMW-e.model.rows[meter].Dot(anglesRad), e.sigmaMW[meter]*e.sigmaMW[meter]
+	residualMW, noise := readingMW-e.model.offsetMW[meter]-e.model.rows[meter].Dot(anglesRad), e.sigmaMW[meter]*e.sigmaMW[meter]
 	variance := e.variance(meter)
 	if e.weights[meter] > 0 {
 		spare := 1 - variance/noise

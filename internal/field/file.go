@@ -21,6 +21,8 @@ type Addresses struct {
 // File is field.json: what a gateway needs to reach a plant.
 type File struct {
 	Version int `json:"version"`
+	// Grid is the Fingerprint of the plant's grid. A file without one fits any.
+	Grid string `json:"grid,omitempty"`
 	Addresses
 	// Password is the field broker's password for the user GatewayName.
 	Password string `json:"password"`

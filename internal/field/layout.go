@@ -61,6 +61,8 @@ type Device struct {
 	Protocol Protocol
 	// UnitID is the device's Modbus unit, in the field and on the control side.
 	UnitID uint8
+	// Offset is where a station's registers begin on the control side, where several may share a unit id.
+	Offset int
 	// DefaultPort is the TCP port of a Modbus device when ports are fixed.
 	DefaultPort int
 	// Meters lists a station's meters in register order.
@@ -81,33 +83,34 @@ func (d Device) Values() int {
 	}
 }
 
-// Layout lists a grid's devices: stations, then generators, then the system meter.
+// Fixed ports count from firstPort: by its bus's rank for a station, and by unit id for the rest.
+const firstPort = 5100
+
+// modbusGenerators is how many generators, from the first, speak Modbus.
+const modbusGenerators = 4
+
+// Layout lists a grid's devices: stations, then generators, then the system
+// meter. Their addresses are distinct if the grid passes CheckLive.
 func Layout(g *grid.Grid) []Device {
 	var devices []Device
+	places := placeStations(g)
 	for _, bus := range g.Buses {
-		meters := g.StationMeters(bus.Number)
-		if len(meters) == 0 {
+		at, ok := places[bus.Number]
+		if !ok {
 			continue
 		}
-		d := Device{Name: "ied-" + strconv.Itoa(bus.Number), Kind: Station, Protocol: protocolAt(bus.Number), UnitID: uint8(bus.Number), Meters: meters}
-		if d.Protocol == Modbus {
-			d.Name, d.DefaultPort = "rtu-"+strconv.Itoa(bus.Number), 5100+bus.Number
+		d := Device{Name: "ied-" + strconv.Itoa(bus.Number), Kind: Station, Protocol: MQTT, UnitID: at.unitID, Offset: at.offset, Meters: g.StationMeters(bus.Number)}
+		if at.rank <= 8 || at.rank == 28 { // On the built-in grid, these are the 132 kV stations.
+			d.Name, d.Protocol, d.DefaultPort = "rtu-"+strconv.Itoa(bus.Number), Modbus, firstPort+at.rank
 		}
 		devices = append(devices, d)
 	}
-	for i, gen := range g.Generators {
-		devices = append(devices, Device{
-			Name: gen.ID, Kind: Generator, Protocol: protocolAt(gen.Bus),
-			UnitID: uint8(100 + gen.Bus), DefaultPort: 5200 + gen.Bus, Generator: i,
-		})
+	for i, id := range generatorIDs(g) {
+		d := Device{Name: g.Generators[i].ID, Kind: Generator, Protocol: MQTT, UnitID: id, DefaultPort: firstPort + int(id), Generator: i}
+		if i < modbusGenerators {
+			d.Protocol = Modbus
+		}
+		devices = append(devices, d)
 	}
-	return append(devices, Device{Name: SystemName, Kind: System, Protocol: Modbus, UnitID: SystemUnitID, DefaultPort: 5300})
-}
-
-// protocolAt puts Modbus in the 132 kV stations and MQTT in the rest.
-func protocolAt(bus int) Protocol {
-	if bus <= 8 || bus == 28 {
-		return Modbus
-	}
-	return MQTT
+	return append(devices, Device{Name: SystemName, Kind: System, Protocol: Modbus, UnitID: SystemUnitID, DefaultPort: firstPort + SystemUnitID})
 }

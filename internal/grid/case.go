@@ -27,6 +27,9 @@ type Case struct {
 type Bus struct {
 	Number int     `json:"bus"`
 	LoadMW float64 `json:"load_mw"`
+	// ShuntMW is what its shunt conductance draws. That neither follows the load nor can be shed.
+	ShuntMW      float64 `json:"shunt_mw,omitzero"`
+	OutOfService bool    `json:"out_of_service,omitzero"`
 }
 
 // Branch is a line or a transformer. A rating of 0 means unlimited.
@@ -36,6 +39,9 @@ type Branch struct {
 	XPU    float64 `json:"x_pu"`
 	Tap    float64 `json:"tap"`
 	RateMW float64 `json:"rate_mw"`
+	// ShiftDeg is a phase shifter's angle. A positive one lowers the flow out of From.
+	ShiftDeg     float64 `json:"shift_deg,omitzero"`
+	OutOfService bool    `json:"out_of_service,omitzero"`
 }
 
 // Generator is a controllable source. Cost is for each MW.
@@ -45,7 +51,13 @@ type Generator struct {
 	MinMW float64 `json:"min_mw"`
 	MaxMW float64 `json:"max_mw"`
 	Cost  float64 `json:"cost"`
+	// OutputMW is the case's own operating point, if it has one. No run starts from it.
+	OutputMW     *float64 `json:"output_mw,omitzero"`
+	OutOfService bool     `json:"out_of_service,omitzero"`
 }
+
+// AssumedCost is that of a generator whose file gives none.
+const AssumedCost = 20
 
 // MeterKind is the quantity that a meter reads.
 type MeterKind string
@@ -57,6 +69,7 @@ const (
 )
 
 // Meter is a telemetry endpoint: the flow on Branch, or the injection at Bus.
+// Of parallel branches, the n-th in service has the n-th meter that names their ends.
 type Meter struct {
 	ID      string    `json:"id"`
 	Kind    MeterKind `json:"kind"`

@@ -1,6 +1,7 @@
 package grid
 
 import (
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -22,6 +23,7 @@ func (g *Grid) AnglesRad(generationMW, loadMW []float64) []float64 {
 	for i, mw := range generationMW {
 		injectionMW[g.GeneratorBus[i]] += mw
 	}
+	floats.Sub(injectionMW, g.busOffsetMW)
 	angles := make([]float64, g.States)
 	for s := range angles {
 		angles[s] = floats.Dot(g.radPerMW.RawRowView(s), injectionMW)
@@ -30,33 +32,82 @@ func (g *Grid) AnglesRad(generationMW, loadMW []float64) []float64 {
 }
 
 // ReadingsMW returns what each meter would read at these angles, without noise.
-func (g *Grid) ReadingsMW(anglesRad []float64) []float64 { return g.evaluate(g.MeterRows, anglesRad) }
+func (g *Grid) ReadingsMW(anglesRad []float64) []float64 {
+	return g.evaluate(g.MeterRows, g.MeterOffsetMW, anglesRad)
+}
 
 // FlowsMW returns each branch's flow, positive out of its from-bus.
-func (g *Grid) FlowsMW(anglesRad []float64) []float64 { return g.evaluate(g.BranchRows, anglesRad) }
+func (g *Grid) FlowsMW(anglesRad []float64) []float64 {
+	return g.evaluate(g.BranchRows, g.branchOffsetMW, anglesRad)
+}
 
 // SolveFlowsMW writes into flowsMW each branch's flow under these injections,
 // one for each bus. The reference bus takes any mismatch.
 func (g *Grid) SolveFlowsMW(flowsMW, injectionMW []float64) {
 	for branch := range flowsMW {
-		flowsMW[branch] = floats.Dot(g.PTDF.RawRowView(branch), injectionMW)
+		flowsMW[branch] = floats.Dot(g.PTDF.RawRowView(branch), injectionMW) + g.loopFlowMW[branch]
 	}
 }
 
 // InjectionsMW returns each bus's generation less its load.
-func (g *Grid) InjectionsMW(anglesRad []float64) []float64 { return g.evaluate(g.BusRows, anglesRad) }
+func (g *Grid) InjectionsMW(anglesRad []float64) []float64 {
+	return g.evaluate(g.BusRows, g.busOffsetMW, anglesRad)
+}
 
-func (g *Grid) evaluate(rows []Row, anglesRad []float64) []float64 {
+func (g *Grid) evaluate(rows []Row, offsetMW, anglesRad []float64) []float64 {
 	mw := make([]float64, len(rows))
 	for i, row := range rows {
-		mw[i] = g.BaseMVA * row.Dot(anglesRad)
+		mw[i] = g.BaseMVA*row.Dot(anglesRad) + offsetMW[i]
 	}
 	return mw
 }
 
-// LoadPatternMW spreads a total over the buses as the base load is spread.
+// LoadPatternMW spreads a total over the buses as the base load is spread. Shunts draw the same at any total.
 func (g *Grid) LoadPatternMW(totalMW float64) []float64 {
-	return floats.ScaleTo(make([]float64, len(g.Buses)), totalMW/g.TotalLoadMW, g.BaseLoadMW)
+	loadMW, factor := make([]float64, len(g.Buses)), (totalMW-g.TotalShuntMW)/(g.TotalLoadMW-g.TotalShuntMW)
+	for i := range loadMW {
+		loadMW[i] = factor*g.Buses[i].LoadMW + g.Buses[i].ShuntMW
+	}
+	return loadMW
+}
+
+// SheddableMW is the part of a bus's load that customers draw.
+func (g *Grid) SheddableMW(bus int, loadMW float64) float64 {
+	return max(loadMW-g.Buses[bus].ShuntMW, 0)
+}
+
+// CapacityMW returns the least and the most that the generators make together.
+func (g *Grid) CapacityMW() (lowMW, highMW float64) {
+	for _, gen := range g.Generators {
+		lowMW, highMW = lowMW+gen.MinMW, highMW+gen.MaxMW
+	}
+	return lowMW, highMW
+}
+
+// CheckSupply refuses a grid whose generators cannot follow its load.
+func (g *Grid) CheckSupply() error {
+	switch lowMW, highMW := g.CapacityMW(); {
+	case g.TotalLoadMW <= max(g.TotalShuntMW, 0):
+		return fmt.Errorf("the total load is %g MW; give the grid a positive one", g.TotalLoadMW-max(g.TotalShuntMW, 0))
+	case g.TotalLoadMW < lowMW || g.TotalLoadMW > highMW || lowMW == highMW:
+		return fmt.Errorf("the generators in service make %.6g to %.6g MW, and cannot follow a load of %.6g MW", lowMW, highMW, g.TotalLoadMW)
+	}
+	return nil
+}
+
+// WrittenOutputsMW returns the case's own outputs, with 0 for one that is left
+// out. If all are, the load is shared as at the start of a run.
+func (g *Grid) WrittenOutputsMW() []float64 {
+	mw, written := make([]float64, len(g.Generators)), false
+	for i, gen := range g.Generators {
+		if gen.OutputMW != nil {
+			mw[i], written = *gen.OutputMW, true
+		}
+	}
+	if written || g.CheckSupply() != nil {
+		return mw
+	}
+	return g.ProportionalMW(g.TotalLoadMW)
 }
 
 // ProportionalMW shares a total among the generators in proportion to capacity.
@@ -103,7 +154,7 @@ func (g *Grid) Machines() Machines {
 	const paperCapacityMW = 900.2
 	scale := 0.0
 	for _, gen := range g.Generators {
-		scale += gen.MaxMW / paperCapacityMW
+		scale += max(gen.MaxMW, 0) / paperCapacityMW
 	}
 	return Machines{
 		NominalHz:       60,

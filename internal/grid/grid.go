@@ -2,6 +2,7 @@ package grid
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -36,15 +37,20 @@ func (r Row) plus(other Row, sign float64) Row {
 	return r
 }
 
-// Grid is a Case with its matrices. It is immutable and safe to share.
+// Grid is what a Case has in service, with its matrices. It is immutable and safe to share.
 type Grid struct {
 	Case
 
 	// States is the number of unknown angles.
 	States int
-	// MeterRows, BranchRows and BusRows give each reading, flow and injection.
+	// MeterRows, BranchRows and BusRows give each reading, flow and injection,
+	// but for the constant part that phase shifters add.
 	MeterRows, BranchRows, BusRows []Row
-	// PTDF maps bus injections to branch flows: a row a branch, a column a bus.
+	// MeterOffsetMW is that part of each reading.
+	MeterOffsetMW []float64
+	// MeterBranch is the index of each meter's branch, or -1 for an injection.
+	MeterBranch []int
+	// PTDF maps a change of bus injections to that of branch flows: a row a branch, a column a bus.
 	PTDF *mat.Dense
 	// GeneratorBus is the index of each generator's bus.
 	GeneratorBus []int
@@ -52,33 +58,43 @@ type Grid struct {
 	GeneratorMeters [][]int
 	// Peers lists each meter's neighbours in the peer graph.
 	Peers [][]int
-	// BaseLoadMW is the load at each bus, and TotalLoadMW their sum.
+	// BaseLoadMW is the load at each bus, with its shunt's, and TotalLoadMW their sum.
 	BaseLoadMW  []float64
 	TotalLoadMW float64
+	// TotalShuntMW is the shunts' part of TotalLoadMW.
+	TotalShuntMW float64
+
+	branchOffsetMW, busOffsetMW []float64
+	// loopFlowMW is what phase shifters drive round the grid with no injection.
+	loopFlowMW []float64
 
 	radPerMW                   *mat.Dense // a row a state, a column a bus
 	busIndex                   map[int]int
 	meterIndex, generatorIndex map[string]int
 }
 
-// New builds the matrices of c, which it keeps.
+// New builds the matrices of c, whose meters and peer links it keeps. Any mistake in c is an error.
 func New(c Case) (*Grid, error) {
+	if err := c.Check(); err != nil {
+		return nil, err
+	}
+	c = c.InService()
 	g := &Grid{
 		Case: c, States: len(c.Buses) - 1,
 		busIndex: map[int]int{}, meterIndex: map[string]int{}, generatorIndex: map[string]int{},
 	}
 	for i, b := range c.Buses {
 		g.busIndex[b.Number] = i
-		g.BaseLoadMW = append(g.BaseLoadMW, b.LoadMW)
-		g.TotalLoadMW += b.LoadMW
+		g.BaseLoadMW = append(g.BaseLoadMW, b.LoadMW+b.ShuntMW)
+		g.TotalLoadMW += b.LoadMW + b.ShuntMW
+		g.TotalShuntMW += b.ShuntMW
 	}
 	g.buildNetworkRows()
 	if err := g.buildSensitivities(); err != nil {
 		return nil, err
 	}
-	if err := g.buildUnits(); err != nil {
-		return nil, err
-	}
+	g.loopFlowMW = g.FlowsMW(g.AnglesRad(nil, make([]float64, len(g.Buses))))
+	g.buildUnits()
 	return g, nil
 }
 
@@ -112,7 +128,7 @@ func (g *Grid) stateOf(bus int) (int, bool) {
 }
 
 func (g *Grid) buildNetworkRows() {
-	g.BusRows = make([]Row, len(g.Buses))
+	g.BusRows, g.busOffsetMW = make([]Row, len(g.Buses)), make([]float64, len(g.Buses))
 	for _, b := range g.Branches {
 		from, to, susceptance := g.busIndex[b.From], g.busIndex[b.To], 1/(b.XPU*b.Tap)
 		var row Row
@@ -125,6 +141,11 @@ func (g *Grid) buildNetworkRows() {
 		g.BranchRows = append(g.BranchRows, row)
 		g.BusRows[from] = g.BusRows[from].plus(row, 1)
 		g.BusRows[to] = g.BusRows[to].plus(row, -1)
+
+		offsetMW := -g.BaseMVA * susceptance * b.ShiftDeg * math.Pi / 180
+		g.branchOffsetMW = append(g.branchOffsetMW, offsetMW)
+		g.busOffsetMW[from] += offsetMW
+		g.busOffsetMW[to] -= offsetMW
 	}
 }
 
@@ -141,7 +162,7 @@ func (g *Grid) buildSensitivities() error {
 	}
 	g.radPerMW = &mat.Dense{}
 	if err := g.radPerMW.Solve(susceptance, puPerMW); err != nil {
-		return fmt.Errorf("grid %s has no DC solution: %w", g.Name, err)
+		return fmt.Errorf("grid %s has no DC solution; look for reactances that cancel: %w", g.Name, err)
 	}
 	g.PTDF = mat.NewDense(len(g.Branches), len(g.Buses), nil)
 	for branch, row := range g.BranchRows {
@@ -155,17 +176,22 @@ func (g *Grid) buildSensitivities() error {
 	return nil
 }
 
-func (g *Grid) buildUnits() error {
+func (g *Grid) buildUnits() {
+	unmetered := map[[2]int][]int{}
+	for i, b := range g.Branches {
+		ends := [2]int{b.From, b.To}
+		unmetered[ends] = append(unmetered[ends], i)
+	}
 	for i, m := range g.Meters {
 		g.meterIndex[m.ID] = i
 		if m.Kind == Injection {
 			g.MeterRows = append(g.MeterRows, g.BusRows[g.busIndex[m.Bus]])
+			g.MeterOffsetMW, g.MeterBranch = append(g.MeterOffsetMW, g.busOffsetMW[g.busIndex[m.Bus]]), append(g.MeterBranch, -1)
 			continue
 		}
-		branch := slices.IndexFunc(g.Branches, func(b Branch) bool { return [2]int{b.From, b.To} == m.Branch })
-		if branch < 0 {
-			return fmt.Errorf("meter %s: there is no branch from %d to %d", m.ID, m.Branch[0], m.Branch[1])
-		}
+		branch := unmetered[m.Branch][0]
+		unmetered[m.Branch] = unmetered[m.Branch][1:]
+		g.MeterOffsetMW, g.MeterBranch = append(g.MeterOffsetMW, g.branchOffsetMW[branch]), append(g.MeterBranch, branch)
 		g.MeterRows = append(g.MeterRows, g.BranchRows[branch])
 	}
 	for i, gen := range g.Generators {
@@ -178,7 +204,6 @@ func (g *Grid) buildUnits() error {
 		a, b := g.meterIndex[link[0]], g.meterIndex[link[1]]
 		g.Peers[a], g.Peers[b] = append(g.Peers[a], b), append(g.Peers[b], a)
 	}
-	return nil
 }
 
 // StationMeters lists the meters of the station at a bus number, in order.

@@ -96,7 +96,7 @@ func (b *bench) read(ctx context.Context, station field.Device, got func(float32
 	}
 	defer client.Close()
 	for sleepUntil(ctx, now()+rand.N(2*readInterval)) {
-		got(client.ReadFloat32(0, modbus.INPUT_REGISTER))
+		got(client.ReadFloat32(uint16(station.Offset), modbus.INPUT_REGISTER))
 	}
 	return nil
 }
