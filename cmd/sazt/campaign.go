@@ -15,9 +15,10 @@ import (
 const campaignGCPercent = 800
 
 type campaignFlags struct {
-	given campaign.Spec
-	file  string
-	ufls  bool
+	given    campaign.Spec
+	file     string
+	gridFile *string
+	ufls     bool
 }
 
 func campaignCommand() *cobra.Command {
@@ -31,7 +32,7 @@ func campaignCommand() *cobra.Command {
   validation  the model itself: clean, frozen-10, frozen-15, calibration`,
 		Example: "  sazt campaign telemetry --out results",
 	}
-	var f campaignFlags
+	f := campaignFlags{gridFile: gridFlag(cmd)}
 	flags, asJSON := cmd.Flags(), jsonFlag(cmd)
 	flags.IntVar(&f.given.Episodes, "episodes", 0, "episodes of 40 epochs (default 2000 for telemetry, else 200)")
 	flags.Uint64Var(&f.given.Seed, "seed", 0, "the seed of all draws (default: the paper's)")
@@ -69,9 +70,24 @@ func campaignCommand() *cobra.Command {
 	return cmd
 }
 
+// grid reads the configuration ahead of spec, since the engine's defaults depend on the grid.
+func (f *campaignFlags) grid() (*grid.Grid, error) {
+	cfg := config.Default()
+	if f.file != "" {
+		if err := cfg.Load(f.file); err != nil {
+			return nil, err
+		}
+	}
+	return loadGrid(gridPath(*f.gridFile, &cfg, f.file))
+}
+
 // spec lays the file, and then the flags that were given, over the paper's settings.
 func (f *campaignFlags) spec(cmd *cobra.Command, name string) (campaign.Spec, error) {
-	spec, err := campaign.NewSpec(name, grid.IEEE30())
+	g, err := f.grid()
+	if err != nil {
+		return campaign.Spec{}, err
+	}
+	spec, err := campaign.NewSpec(name, g)
 	if err != nil {
 		return spec, err
 	}

@@ -41,7 +41,7 @@ func engineCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		g, err := gateway.Start(cmd.Context(), gateway.Options{StateDir: *s.stateDir, Engine: args[0], Config: &cfg, Log: newLogger()})
+		g, err := gateway.Start(cmd.Context(), gateway.Options{StateDir: *s.stateDir, Engine: args[0], Config: &cfg, Grid: s.grid, Log: newLogger()})
 		if err != nil {
 			return err
 		}

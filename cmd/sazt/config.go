@@ -58,14 +58,18 @@ type configVerdict struct {
 
 func configCheckCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "check FILE", Short: "Validate a file, and optionally read its real devices", Args: operands("FILE"), Example: "  sazt config check sazt.yaml --probe"}
-	stateDir, asJSON := stateDirFlag(cmd), jsonFlag(cmd)
+	stateDir, asJSON, gridFile := stateDirFlag(cmd), jsonFlag(cmd), gridFlag(cmd)
 	probing := cmd.Flags().Bool("probe", false, "read each real point once, and show its raw words beside its value")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		cfg := config.Default()
 		if err := cfg.Load(args[0]); err != nil {
 			return usage(err)
 		}
-		warnings, err := checkConfig(&cfg, grid.IEEE30())
+		g, err := loadGrid(gridPath(*gridFile, &cfg, args[0]))
+		if err != nil {
+			return err
+		}
+		warnings, err := checkConfig(&cfg, g)
 		if err != nil {
 			return err
 		}

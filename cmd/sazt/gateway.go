@@ -38,7 +38,7 @@ func gatewayCommand() *cobra.Command {
 		if err := awaitFieldFile(cmd.Context(), path, *wait); err != nil {
 			return usagef("%w; start `sazt plant`, and pass its field.json with --field", err)
 		}
-		g, err := gateway.Start(cmd.Context(), gateway.Options{StateDir: *s.stateDir, FieldFile: path, Zone: *zone, Config: &cfg, Log: newLogger()})
+		g, err := gateway.Start(cmd.Context(), gateway.Options{StateDir: *s.stateDir, FieldFile: path, Zone: *zone, Config: &cfg, Grid: s.grid, Log: newLogger()})
 		if err != nil {
 			return err
 		}

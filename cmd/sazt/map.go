@@ -1,28 +1,39 @@
 package main
 
 import (
+	"bytes"
 	"encoding/csv"
+	"encoding/json"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strconv"
 
 	"github.com/spf13/cobra"
 
 	"github.com/sazt/sazt/internal/addressmap"
+	"github.com/sazt/sazt/internal/audit"
+	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/grid"
+	"github.com/sazt/sazt/internal/record"
+	"github.com/sazt/sazt/internal/statedir"
 )
 
 func mapCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "map", Short: "List every register and topic", Args: cobra.NoArgs,
-		Long:    "Addresses count from 0, and 32-bit values have the high word first. No gateway needs to run.",
+		Long:    "Addresses count from 0, and 32-bit values have the high word first. No gateway needs to run.\nWithout --grid, the map is that of the gateway running in the state directory, or else the built-in grid's.",
 		Example: "  sazt map --csv > map.csv",
 	}
-	stateDirFlag(cmd)
+	stateDir, gridFile := stateDirFlag(cmd), gridFlag(cmd)
 	asJSON := jsonFlag(cmd)
 	asCSV := cmd.Flags().Bool("csv", false, "print CSV")
 	cmd.RunE = func(*cobra.Command, []string) error {
-		m := addressmap.Of(grid.IEEE30())
+		g, err := mappedGrid(*gridFile, *stateDir)
+		if err != nil {
+			return err
+		}
+		m := addressmap.Of(g)
 		switch {
 		case *asJSON && *asCSV:
 			return usagef("choose one of --json and --csv")
@@ -34,6 +45,30 @@ func mapCommand() *cobra.Command {
 		return printMapTable(m)
 	}
 	return cmd
+}
+
+// mappedGrid prefers a file's grid, then that of a running gateway, which heads each file of its log with it.
+func mappedGrid(file, stateDir string) (*grid.Grid, error) {
+	if _, err := os.Stat(filepath.Join(stateDir, statedir.EndpointsFile)); file != "" || err != nil {
+		return loadGrid(file)
+	}
+	var latest *grid.Case
+	for line := range audit.Tail(stateDir) {
+		var r struct {
+			Kind audit.Kind `json:"kind"`
+			record.Settings
+		}
+		if bytes.Contains(line, []byte(audit.KindSettings)) && json.Unmarshal(line, &r) == nil && r.Kind == audit.KindSettings {
+			latest = &r.Grid
+		}
+	}
+	if latest == nil {
+		return nil, usagef("the log in %s does not tell its gateway's grid; name it with --grid", stateDir)
+	}
+	if err := field.CheckLive(*latest); err != nil {
+		return nil, err
+	}
+	return grid.New(*latest)
 }
 
 func printMapCSV(m addressmap.Map) error {

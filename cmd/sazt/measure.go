@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sazt/sazt/hil"
-	"github.com/sazt/sazt/internal/grid"
 	"github.com/sazt/sazt/internal/measure"
 	"github.com/sazt/sazt/internal/report"
 )
@@ -32,7 +31,7 @@ func measureCommand() *cobra.Command {
 		if s.flags.Changed("samples") && o.Samples == 0 || s.flags.Changed("rate") && o.RatePerS == 0 {
 			return usagef("--samples and --rate must be above 0")
 		}
-		o.Grid = grid.IEEE30()
+		o.Grid = s.grid
 		if err := cmp.Or(o.Check(), out.open()); err != nil {
 			return usage(err)
 		}

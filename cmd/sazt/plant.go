@@ -40,7 +40,7 @@ func plantCommand() *cobra.Command {
 		}
 		defer stop()
 		shared := ""
-		for _, name := range []string{"ports", "epoch", "config", "link", "link-delay", "link-jitter"} {
+		for _, name := range []string{"ports", "epoch", "config", "grid", "link", "link-delay", "link-jitter"} {
 			if flag := s.flags.Lookup(name); flag.Changed {
 				shared += fmt.Sprintf(" --%s %s", name, flag.Value)
 			}

@@ -25,6 +25,8 @@ type settings struct {
 	flags            *pflag.FlagSet
 	stateDir         *string
 	file, ports      string
+	gridFile         *string
+	grid             *grid.Grid
 	epoch            time.Duration
 	policy, dispatch string
 	epochs           int
@@ -39,7 +41,7 @@ type settings struct {
 
 // newFileSettings is for commands that take a file, and no flags that change it.
 func newFileSettings(cmd *cobra.Command) *settings {
-	s := &settings{flags: cmd.Flags(), ports: "auto", epoch: time.Second}
+	s := &settings{flags: cmd.Flags(), gridFile: gridFlag(cmd), ports: "auto", epoch: time.Second}
 	s.flags.StringVar(&s.file, "config", "", "read settings from this YAML `file`")
 	return s
 }
@@ -80,7 +82,7 @@ func (s *settings) withPlant() *settings {
 func (s *settings) autoPorts() bool { return s.ports == "auto" }
 
 func (s *settings) bench(cfg *config.Config) hil.Options {
-	o := hil.Options{StateDir: *s.stateDir, Scenario: s.scenario, Seed: s.seed, AutoPorts: s.autoPorts(), Config: cfg, Log: newLogger()}
+	o := hil.Options{StateDir: *s.stateDir, Scenario: s.scenario, Seed: s.seed, AutoPorts: s.autoPorts(), Config: cfg, Grid: s.grid, Log: newLogger()}
 	if s.exercise != nil {
 		o.Scenario = s.exercise.Base
 	}
@@ -133,7 +135,13 @@ func (s *settings) load() (config.Config, error) {
 	if s.autoPorts() {
 		cfg.Listen.UseFreePorts()
 	}
-	if _, err := checkConfig(&cfg, grid.IEEE30()); err != nil { // The gateway prints the warnings.
+	if s.grid == nil { // A reload keeps the grid that is running.
+		var err error
+		if s.grid, err = loadGrid(gridPath(*s.gridFile, &cfg, s.file)); err != nil {
+			return cfg, err
+		}
+	}
+	if _, err := checkConfig(&cfg, s.grid); err != nil { // The gateway prints the warnings.
 		return cfg, err
 	}
 	return cfg, usage(s.loadExercise(&cfg))
@@ -143,7 +151,7 @@ func (s *settings) loadExercise(cfg *config.Config) error {
 	if simplant.CheckScenario(s.scenario) == nil {
 		return nil
 	}
-	exercise, err := scenario.Load(s.scenario, grid.IEEE30(), cfg)
+	exercise, err := scenario.Load(s.scenario, s.grid, cfg)
 	if errors.Is(err, os.ErrNotExist) {
 		return fmt.Errorf("there is no scenario %q; use fdia, quiet, or the path of a file", s.scenario)
 	}

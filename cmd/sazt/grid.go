@@ -1,0 +1,149 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/field"
+	"github.com/sazt/sazt/internal/grid"
+	"github.com/sazt/sazt/internal/gridfile"
+)
+
+// gridSummary is what `grid --json` prints. It counts rows, in service or not.
+type gridSummary struct {
+	Buses      int       `json:"buses"`
+	Branches   int       `json:"branches"`
+	Generators int       `json:"generators"`
+	FlowsMW    []float64 `json:"flows_mw"`
+}
+
+// standardOutput is the file name that stands for it.
+const standardOutput = "-"
+
+func gridCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "grid FILE [--export [OUT]]", Short: "Check and summarise a MATPOWER case or a JSON grid",
+		Example: "  sazt grid case118.m\n  sazt grid case118.m --export case118.json",
+	}
+	asJSON := jsonFlag(cmd)
+	export := cmd.Flags().String("export", "", "write the editable form, to standard output or to a new `file`")
+	cmd.Flags().Lookup("export").NoOptDefVal = standardOutput
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if *export == standardOutput && len(args) == 2 {
+			return nil
+		}
+		return operands("FILE")(cmd, args)
+	}
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		path := args[0]
+		if len(args) == 2 {
+			*export = args[1]
+		}
+		c, err := gridfile.Read(path)
+		if err != nil {
+			return usage(err)
+		}
+		g, err := gridfile.Build(c)
+		if err != nil {
+			return usagef("%s: %w", path, err)
+		}
+		if *export != "" {
+			if err := exportGrid(c, *export); err != nil || *export == standardOutput {
+				return err
+			}
+			fmt.Fprintf(prose(*asJSON), "Wrote %s.\n", *export)
+		}
+		if *asJSON {
+			return printJSON(gridSummary{len(c.Buses), len(c.Branches), len(c.Generators), gridfile.FlowsMW(c, g)})
+		}
+		return printGrid(c, g)
+	}
+	return cmd
+}
+
+func exportGrid(c grid.Case, path string) error {
+	text, err := gridfile.Export(c)
+	if err != nil {
+		return err
+	}
+	if path == standardOutput {
+		_, err = os.Stdout.Write(text)
+		return err
+	}
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	if errors.Is(err, os.ErrExist) {
+		return usagef("%s exists, and was left alone; name another file", path)
+	} else if err != nil {
+		return err
+	}
+	_, err = f.Write(text)
+	return errors.Join(err, f.Close())
+}
+
+func printGrid(c grid.Case, g *grid.Grid) error {
+	var unrated, overloaded int
+	for i, mw := range gridfile.FlowsMW(c, g) {
+		switch b := c.Branches[i]; {
+		case b.OutOfService:
+		case b.RateMW == 0:
+			unrated++
+		case math.Abs(mw) > b.RateMW:
+			overloaded++
+		}
+	}
+	lowMW, highMW := g.CapacityMW()
+	live := "yes"
+	if err := cmp.Or(field.CheckLive(c), g.CheckSupply()); err != nil {
+		live = "no: " + err.Error()
+	}
+	table := newTable(os.Stdout)
+	fmt.Fprintf(table, "Grid\t%s, on %g MVA, with reference bus %d\n", g.Name, g.BaseMVA, g.ReferenceBus)
+	fmt.Fprintf(table, "Buses\t%d, %d in service\n", len(c.Buses), len(g.Buses))
+	fmt.Fprintf(table, "Branches\t%d, %d in service; %d unrated, %d over their rating at the case's outputs\n", len(c.Branches), len(g.Branches), unrated, overloaded)
+	fmt.Fprintf(table, "Generators\t%d, %d in service, making %.1f to %.1f MW\n", len(c.Generators), len(g.Generators), lowMW, highMW)
+	fmt.Fprintf(table, "Load\t%.1f MW, of which %.1f MW in shunts\n", g.TotalLoadMW, g.TotalShuntMW)
+	fmt.Fprintf(table, "Endpoints\t%d for %d angles, with %d peer links\n", len(g.Meters), g.States, len(g.PeerLinks))
+	fmt.Fprintf(table, "Runs live\t%s\n", live)
+	return table.Flush()
+}
+
+func gridFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("grid", "", "a MATPOWER case or a JSON grid `file` (default: the built-in IEEE 30-bus system)")
+}
+
+// gridPath is the flag's file or else the configuration's, which counts from that file's folder.
+func gridPath(flag string, cfg *config.Config, configFile string) string {
+	if flag != "" || cfg.Grid == "" || filepath.IsAbs(cfg.Grid) {
+		return cmp.Or(flag, cfg.Grid)
+	}
+	return filepath.Join(filepath.Dir(configFile), cfg.Grid)
+}
+
+// loadGrid returns a grid that can run: the built-in one if path is empty.
+func loadGrid(path string) (*grid.Grid, error) {
+	if path == "" {
+		return grid.IEEE30(), nil
+	}
+	c, err := gridfile.Read(path)
+	if err != nil {
+		return nil, usage(err)
+	}
+	if err := field.CheckLive(c); err != nil {
+		return nil, usagef("%s: %w; `sazt grid` can still check it", path, err)
+	}
+	g, err := gridfile.Build(c)
+	if err == nil {
+		err = g.CheckSupply()
+	}
+	if err != nil {
+		return nil, usagef("%s: %w", path, err)
+	}
+	return g, nil
+}
