@@ -106,6 +106,7 @@ func (g *Gateway) beginTerm(lease *cluster.Lease) {
 	g.zones.Lead(lease)
 	g.inForce, g.findings, g.reserved, g.stored = false, nil, 0, g.enforced
 	if lease.Inherited == nil {
+		g.hold = &restartHold{authority: g.enforced.unanchored()}
 		g.note("engine %s leads a new cluster", g.node.Name)
 		return
 	}

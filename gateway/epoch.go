@@ -85,6 +85,9 @@ func (g *Gateway) decideTelemetry(d *record.Decision) edge.Survey {
 	survey, holding := g.zone.Survey(), g.hold.binds()
 	g.version = max(g.version, survey.HighestVersion)
 	if holding {
+		if survey.Meters != nil { // The store may have missed the last rules that the zones got.
+			g.hold.meters, g.hold.generators = stricter(g.hold.meters, survey.Meters), stricter(g.hold.generators, survey.Generators)
+		}
 		g.holdAnchors(&survey)
 	}
 	evidence := engine.TelemetryEvidence{AnchorMW: survey.AnchorMW, Unavailable: survey.StaleMeters, Overrides: pins(g.overrides)}

@@ -99,6 +99,9 @@ func (g *Gateway) previewOverride(unit string, r api.OverrideRequest) (engine.Co
 	}
 	g.deciding.Lock()
 	defer g.deciding.Unlock()
+	if err := g.mayDecide(); err != nil {
+		return engine.Consequence{}, err
+	}
 	return g.screen(unit, o), nil
 }
 
@@ -109,6 +112,9 @@ func (g *Gateway) setOverride(by journal.Client, unit string, r api.OverrideRequ
 	}
 	g.deciding.Lock()
 	defer g.deciding.Unlock()
+	if err := g.mayDecide(); err != nil {
+		return api.OverrideResult{}, err
+	}
 	consequence := g.screen(unit, o)
 	if consequence.Violations != nil && !r.Force {
 		var causes []string
@@ -133,6 +139,9 @@ func (g *Gateway) clearOverride(by journal.Client, unit string) (api.OverrideRes
 	}
 	g.deciding.Lock()
 	defer g.deciding.Unlock()
+	if err := g.mayDecide(); err != nil {
+		return api.OverrideResult{}, err
+	}
 	if _, pinned := g.overrides[unit]; !pinned {
 		return g.overrideResult(unit), nil
 	}
@@ -141,9 +150,6 @@ func (g *Gateway) clearOverride(by journal.Client, unit string) (api.OverrideRes
 
 // changeOverride puts a change on record, makes it, and installs the modes that follow.
 func (g *Gateway) changeOverride(r record.Override, change func()) (api.OverrideResult, *api.Error) {
-	if err := g.mayDecide(); err != nil {
-		return api.OverrideResult{}, err
-	}
 	r.RulesVersion = g.version + 1
 	_, err := g.journal.Record(r)
 	if err == nil {
@@ -170,8 +176,8 @@ func (g *Gateway) changeOverride(r record.Override, change func()) (api.Override
 	if err := g.storeDurably(); err != nil {
 		return api.OverrideResult{}, failure(http.StatusServiceUnavailable, "the change is made, but may not survive a restart: %v", err)
 	}
-	if !ack.Installed {
-		return api.OverrideResult{}, failure(http.StatusServiceUnavailable, "the override is kept, but is not in force until the next epoch: %s", ack.Fault)
+	if !ack.Installed || slices.Contains(ack.Missed, r.Unit) {
+		return api.OverrideResult{}, failure(http.StatusServiceUnavailable, "the override is kept, but is not in force until the next installation: %s", ack.Fault)
 	}
 	return g.overrideResult(r.Unit), nil
 }

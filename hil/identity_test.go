@@ -3,11 +3,13 @@ package hil_test
 import (
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"math"
 	"net/http"
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -20,10 +22,12 @@ import (
 	"github.com/sazt/sazt/internal/link"
 	"github.com/sazt/sazt/internal/mqttc"
 	"github.com/sazt/sazt/internal/pki"
+	"github.com/sazt/sazt/internal/record"
 	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/internal/testbed"
 	"github.com/sazt/sazt/pep"
 	"github.com/sazt/sazt/policy"
+	"github.com/sazt/sazt/simplant"
 )
 
 type secureBed struct {
@@ -251,5 +255,61 @@ func TestOutsideClientsNeedTheirCertificates(t *testing.T) {
 	}
 	if !bed.refused("127.0.0.1", policy.Unauthenticated) {
 		t.Error("the refusals are not on record")
+	}
+}
+
+func TestDetectorSpeaksOnlyForItsOwnUnits(t *testing.T) {
+	t.Parallel()
+	cfg := testbed.Quick()
+	cfg.Clients = map[string]identity.Known{"local": {Role: identity.Detector, Units: []string{"flow-1-2", "flow-1-3"}}}
+	bed := testbed.Quiet(t, cfg)
+	bed.Plant.Close() // Its detector speaks for every meter.
+	bed.Run()
+	local := bed.Subscribe("local")
+	testbed.Eventually(t, "an epoch has that report alone", func() bool {
+		testbed.Must(t, local.Publish("sazt/alerts", []byte(`{"units": ["flow-1-3", "flow-6-8"]}`)))
+		for _, d := range testbed.Records[record.Decision](t, bed.Dir) {
+			if reports := d.Evidence.Telemetry.Reports; reports != nil && reports[0].Source == "local" {
+				if !slices.Equal(reports[0].Flagged, []int{1}) || !slices.Equal(reports[0].Covered, []int{0, 1}) {
+					t.Errorf("report = %+v", reports[0])
+				}
+				return true
+			}
+		}
+		return false
+	})
+}
+
+func TestWaitingCommandsDieWithTheirCredentialOrTheirExpiry(t *testing.T) {
+	t.Parallel()
+	bed := startSecure(t, testbed.Held())
+	ems := testbed.Subscribe(t, mqttc.Options{Address: bed.MQTTTLS, TLS: bed.issue("ems", "control", time.Hour)})
+	other := bed.Subscribe("control", "sazt/result/#")
+	// The first write blocks the device, so that the next command has to wait.
+	blocked, release := make(chan struct{}, 8), make(chan struct{})
+	defer bed.Plant.WatchWrites(func(simplant.Write) {
+		blocked <- struct{}{}
+		<-release
+	})()
+	free := sync.OnceFunc(func() { close(release) })
+	defer free()
+	holder := testbed.Modbus(t, bed.ModbusControl, 102)
+	var holding sync.WaitGroup
+	holding.Go(func() { _ = holder.WriteFloat32(0, 50) })
+	<-blocked
+
+	expires := time.Now().Add(300 * time.Millisecond)
+	testbed.Must(t, ems.Publish("sazt/command/gen-2", []byte(`{"id": "revoked", "setpoint_mw": 51}`)))
+	testbed.Eventually(t, "the command waits for its device", func() bool { return len(testbed.Records[journal.Command](t, bed.Dir)) == 2 })
+	testbed.Must(t, other.Publish("sazt/command/gen-2", fmt.Appendf(nil, `{"id": "late", "setpoint_mw": 52, "expires": %q}`, expires.Format(time.RFC3339Nano))))
+	_, err := bed.pki.Revoke("ems")
+	testbed.Must(t, err)
+	testbed.Eventually(t, "both have lapsed", func() bool { return !ems.Subscribed() && time.Now().After(expires) })
+	free()
+	holding.Wait()
+	testbed.Eventually(t, "both have results", func() bool { return len(testbed.Received[journal.Result](other, "sazt/result/gen-2")) == 2 })
+	results := testbed.Received[journal.Result](other, "sazt/result/gen-2")
+	if results[0].Reason != policy.Unauthenticated || results[1].Reason != policy.Expired || bed.Plant.Truth().SetpointsMW[gen2] != 50 {
+		t.Errorf("results %+v, setpoint %v", results, bed.Plant.Truth().SetpointsMW[gen2])
 	}
 }

@@ -214,6 +214,11 @@ func TestCutOffEdgeHoldsItsGeneratorsAndReturnsInStages(t *testing.T) {
 		zones := leader.Status().Zones
 		return !zones[0].Connected && !zones[1].Fallback && zones[1].RulesVersion > zones[0].RulesVersion+2
 	})
+	operator, err := api.Dial(leader.dir)
+	testbed.Must(t, err)
+	if _, err := operator.SetOverride(t.Context(), "flow-9-10", api.OverrideRequest{Mode: "guarded", Force: true}); err == nil || !strings.Contains(err.Error(), "not in force") {
+		t.Errorf("an override in the zone that is cut off: %v", err)
+	}
 	cut := len(testbed.Records[record.Decision](t, leader.dir))
 
 	east.pull(false)

@@ -141,6 +141,7 @@ func (s *EdgeServer) serve(r request) (reply, error) {
 	switch {
 	case r.Survey:
 		answer.Survey, answer.Scan = e.Survey(), e.Sample().Scan
+		answer.Survey.Meters, answer.Survey.Generators, answer.Fallback = e.Modes()
 	case r.SampleAt != nil:
 		got := e.SampleAt(*r.SampleAt)
 		answer.Sample = sample{pairs(got.Meters, got.ReadingsMW), pairs(got.Observed, got.ObservedMW), sparse(got.Protected), got.DemandMW, got.ForecastMW, got.FrequencyHz}

@@ -12,6 +12,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/sazt/sazt/internal/clock"
 )
 
 const (
@@ -40,7 +42,12 @@ type leaseValue struct {
 // Lease is one engine's term as the active one.
 type Lease struct {
 	Node
-	store jetstream.KeyValue
+	conn *nats.Conn
+	// store is opened anew after a failure, since NATS may have come back empty.
+	store  jetstream.KeyValue
+	reopen bool
+	// keptAt is when the engine last showed that it is deciding.
+	keptAt atomic.Int64
 	// Inherited is the last state of the engine before, if there was one.
 	Inherited json.RawMessage
 
@@ -63,12 +70,12 @@ func (n Node) callTimeout() time.Duration { return max(n.Epoch/2, 500*time.Milli
 // Campaign stands by until the lease is free, or has not been renewed for an
 // epoch and a half on this engine's own clock, and then takes it.
 func Campaign(ctx context.Context, n Node, conn *nats.Conn) (*Lease, error) {
-	l := &Lease{Node: n, swapping: make(chan struct{}, 1)}
+	l := &Lease{Node: n, conn: conn, swapping: make(chan struct{}, 1)}
 	tick := time.NewTicker(n.Epoch / 8)
 	defer tick.Stop()
 	var unchangedSince time.Time
 	for {
-		current, revision, err := l.look(ctx, conn)
+		current, revision, err := l.look(ctx)
 		switch {
 		case err == nil && current.Version > leaseFormat:
 			return nil, fmt.Errorf("the cluster's state has format version %d; use a newer sazt", current.Version)
@@ -89,18 +96,23 @@ func Campaign(ctx context.Context, n Node, conn *nats.Conn) (*Lease, error) {
 }
 
 // look reads the lease. Its revision is 0 if there has never been one.
-func (l *Lease) look(ctx context.Context, conn *nats.Conn) (value leaseValue, revision uint64, err error) {
+func (l *Lease) look(ctx context.Context) (value leaseValue, revision uint64, err error) {
 	ctx, cancel := context.WithTimeout(ctx, l.callTimeout())
 	defer cancel()
-	defer func() { l.report(err) }()
-	if l.store == nil {
-		js, err := jetstream.New(conn)
+	defer func() {
+		l.reopen = err != nil
+		l.report(err)
+	}()
+	if l.store == nil || l.reopen {
+		js, err := jetstream.New(l.conn)
 		if err != nil {
 			return value, 0, err
 		}
-		if l.store, err = js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: bucket, Replicas: min(len(l.Cluster.NATS), maxReplicas)}); err != nil {
+		store, err := js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: bucket, Replicas: min(len(l.Cluster.NATS), maxReplicas)})
+		if err != nil {
 			return value, 0, err
 		}
+		l.store = store
 	}
 	entry, err := l.store.Get(ctx, leaseKey)
 	if errors.Is(err, jetstream.ErrKeyNotFound) {
@@ -125,6 +137,7 @@ func (l *Lease) take(ctx context.Context, previous leaseValue) bool {
 		return false
 	}
 	l.Inherited = previous.State
+	l.keptAt.Store(int64(clock.System{}.Now()))
 	ctx, l.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	l.renewer.Go(func() {
 		tick := time.NewTicker(l.Epoch / 2)
@@ -134,7 +147,10 @@ func (l *Lease) take(ctx context.Context, previous leaseValue) bool {
 			case <-ctx.Done():
 				return
 			case <-tick.C:
-				_ = l.flush(ctx) // It raises the alarm.
+				// An engine that has stalled must let the lease go.
+				if (clock.System{}).Now()-time.Duration(l.keptAt.Load()) < 2*l.Epoch {
+					_ = l.flush(ctx) // It raises the alarm.
+				}
 			}
 		}
 	})
@@ -172,11 +188,12 @@ func (l *Lease) flush(ctx context.Context) error {
 	}
 	l.value.Fence = max(l.value.Fence, l.wantedFence.Load())
 	err := l.swap(ctx)
-	if conflict, ok := errors.AsType[*jetstream.APIError](err); ok && conflict.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence {
-		// Either a write of ours landed without its acknowledgement, or another's did.
-		switch current, revision, errLook := l.look(ctx, nil); {
+	if err != nil && ctx.Err() == nil {
+		// A write of ours may have landed without its acknowledgement, or another's
+		// may have, or the store may have been emptied.
+		switch current, revision, errLook := l.look(ctx); {
 		case errLook != nil:
-		case current.Holder != l.value.Holder:
+		case revision != 0 && current.Holder != l.value.Holder:
 			l.deposed.Store(true)
 			return ErrDeposed
 		default:
@@ -192,6 +209,7 @@ func (l *Lease) flush(ctx context.Context) error {
 // not at all while the store is away: fencing keeps an engine safe without it,
 // and the next renewal carries the state.
 func (l *Lease) Keep(state []byte) {
+	l.keptAt.Store(int64(clock.System{}.Now()))
 	if l.state.Store(&state); !l.failing.Load() {
 		ctx, cancel := context.WithTimeout(context.Background(), l.Epoch/10)
 		defer cancel()

@@ -46,6 +46,8 @@ type reply struct {
 	Stamp   stamp  `json:"stamp"`
 
 	Survey edge.Survey `json:"survey,omitzero"`
+	// Fallback says that the edge has had rules, and that their lease has ended.
+	Fallback bool `json:"fallback,omitzero"`
 	// Scan is the newest that the edge's devices share.
 	Scan   uint32      `json:"scan,omitzero"`
 	Sample sample      `json:"sample,omitzero"`

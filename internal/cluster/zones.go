@@ -41,6 +41,8 @@ type zone struct {
 
 	// These belong to the goroutine that decides.
 	reached bool
+	// known says that it has answered a survey in this term.
+	known bool
 	// returned counts down the epochs of its staged return.
 	returned int
 	stamp    stamp
@@ -88,7 +90,7 @@ func NewZones(n Node, g *grid.Grid, conn *nats.Conn) *Zones {
 func (z *Zones) Lead(lease *Lease) {
 	z.lease = lease
 	for _, one := range z.zones {
-		one.reached, one.returned = true, 0
+		one.reached, one.known, one.returned = true, false, 0
 		z.Journal.Clear("zone:"+one.name, "this engine's term has ended")
 	}
 }
@@ -163,19 +165,51 @@ func owned(all, own []int) []int {
 	return slices.DeleteFunc(slices.Clone(own), func(i int) bool { return !slices.Contains(all, i) })
 }
 
+func copyOwned[T any](into, from []T, own []int) {
+	for _, i := range own {
+		if i < len(from) {
+			into[i] = from[i]
+		}
+	}
+}
+
+// units names a zone's meters and generators.
+func (z *Zones) units(one *zone) (names []string) {
+	for _, i := range one.meters {
+		names = append(names, z.grid.Meters[i].ID)
+	}
+	for _, i := range one.generators {
+		names = append(names, z.grid.Generators[i].ID)
+	}
+	return names
+}
+
 // Survey merges the zones' surveys. A zone that is out of reach has stale meters
 // and unavailable generators, and no detector vouches for it.
 func (z *Zones) Survey() edge.Survey {
 	s := edge.Survey{Delays: make([]timing.Recent, len(z.anchorMW)), Floor: make([]policy.GeneratorMode, len(z.anchorMW))}
+	s.Meters, s.Generators = make([]policy.MeterMode, len(z.grid.Meters)), make([]policy.GeneratorMode, len(z.anchorMW))
 	z.ask(request{Survey: true}, func(one *zone, r reply) {
 		one.stamp, one.scan = r.Stamp, r.Scan
 		if r.Version < maxCounter {
 			s.HighestVersion = max(s.HighestVersion, r.Version)
 		}
 		if r.Survey.AlertSources != nil {
-			s.AlertSources, s.Covered = append(s.AlertSources, one.name), append(s.Covered, one.meters...)
-			s.Flagged = append(s.Flagged, owned(r.Survey.Flagged, one.meters)...)
+			covered := one.meters
+			if r.Survey.Covered != nil {
+				covered = owned(r.Survey.Covered, one.meters)
+			}
+			if len(covered) > 0 {
+				s.AlertSources, s.Covered = append(s.AlertSources, one.name), append(s.Covered, covered...)
+				s.Flagged = append(s.Flagged, owned(r.Survey.Flagged, one.meters)...)
+			}
 		}
+		copyOwned(s.Meters, r.Survey.Meters, one.meters)
+		copyOwned(s.Generators, r.Survey.Generators, one.generators)
+		if r.Fallback && !one.known { // It may have been away under the engine before.
+			one.returned = heldEpochs + guardedEpochs
+		}
+		one.known = true
 		s.StaleMeters = append(s.StaleMeters, owned(r.Survey.StaleMeters, one.meters)...)
 		for _, i := range one.generators {
 			z.anchorMW[i], s.Delays[i] = r.Survey.AnchorMW[i], r.Survey.Delays[i]
@@ -265,7 +299,7 @@ func (z *Zones) Install(in edge.Installation) edge.Ack {
 			ack.NetworkController = r.Ack.NetworkController
 		}
 		if !r.Ack.Installed {
-			missing = append(missing, "zone "+one.name+": "+r.Ack.Fault)
+			missing, ack.Missed = append(missing, "zone "+one.name+": "+r.Ack.Fault), append(ack.Missed, z.units(one)...)
 		}
 		z.mu.Lock()
 		defer z.mu.Unlock()
@@ -274,7 +308,7 @@ func (z *Zones) Install(in edge.Installation) edge.Ack {
 	})
 	for _, one := range z.zones {
 		if !one.reached {
-			missing = append(missing, "zone "+one.name+" is unavailable")
+			missing, ack.Missed = append(missing, "zone "+one.name+" is unavailable"), append(ack.Missed, z.units(one)...)
 		}
 	}
 	ack.Fault = strings.Join(missing, "; ")

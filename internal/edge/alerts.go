@@ -15,22 +15,26 @@ import (
 	"github.com/sazt/sazt/policy"
 )
 
-// alertBox merges the reports of one epoch, so it never holds more than a flag a meter.
+// alertBox merges the reports of one epoch, so it never holds more than two flags a meter.
 type alertBox struct {
-	mu      sync.Mutex
-	sources map[string]struct{}
-	flagged map[int]struct{}
+	mu               sync.Mutex
+	sources          map[string]struct{}
+	flagged, covered map[int]struct{}
 }
 
-func (b *alertBox) add(source string, meters []int) {
+// add takes a report on the covered meters, which are those that its detector may speak for.
+func (b *alertBox) add(source string, flagged, covered []int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.sources == nil {
-		b.sources, b.flagged = map[string]struct{}{}, map[int]struct{}{}
+		b.sources, b.flagged, b.covered = map[string]struct{}{}, map[int]struct{}{}, map[int]struct{}{}
 	}
 	b.sources[source] = struct{}{}
-	for _, meter := range meters {
+	for _, meter := range flagged {
 		b.flagged[meter] = struct{}{}
+	}
+	for _, meter := range covered {
+		b.covered[meter] = struct{}{}
 	}
 }
 
@@ -40,12 +44,31 @@ func (b *alertBox) waiting() bool {
 	return b.sources != nil
 }
 
-func (b *alertBox) take() (sources []string, flagged []int) {
+// take empties the box. covered is nil if it has all of the grid's meters.
+func (b *alertBox) take(meters int) (sources []string, flagged, covered []int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	sources, flagged = slices.Sorted(maps.Keys(b.sources)), slices.Sorted(maps.Keys(b.flagged))
-	b.sources, b.flagged = nil, nil
-	return sources, flagged
+	if len(b.covered) < meters {
+		covered = slices.Sorted(maps.Keys(b.covered))
+	}
+	b.sources, b.flagged, b.covered = nil, nil, nil
+	return sources, flagged, covered
+}
+
+// reachOf lists the meters that a detector may speak for.
+func (e *Edge) reachOf(detector identity.Identity) (meters []int) {
+	for i, meter := range e.Grid.Meters {
+		if detector.MayTouch(meter.ID) {
+			meters = append(meters, i)
+		}
+	}
+	for i, gen := range e.Grid.Generators {
+		if detector.MayTouch(gen.ID) {
+			meters = append(meters, e.Grid.GeneratorMeters[i]...)
+		}
+	}
+	return meters
 }
 
 func parseAlerts(m mqttc.Message) ([]string, error) {
@@ -85,9 +108,8 @@ func (e *Edge) onAlerts(from journal.Client, reach identity.Identity, m mqttc.Me
 	if barred != nil {
 		e.Journal.Refuse(journal.Refusal{Client: from, Unit: barred[0], Reason: policy.NoAuthority, Detail: "alerts name " + strings.Join(barred, ", ")})
 	}
-	// The silence of a detector that watches only some units vouches for none.
-	if meters != nil || len(units) == 0 && reach.Units == nil {
-		e.alerts.add(from.Name, meters)
+	if covered := e.reachOf(reach); covered != nil && (meters != nil || len(units) == 0) {
+		e.alerts.add(from.Name, meters, covered)
 	}
 }
 

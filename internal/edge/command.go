@@ -8,6 +8,7 @@ import (
 
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/journal"
 	"github.com/sazt/sazt/pep"
 	"github.com/sazt/sazt/policy"
@@ -20,6 +21,9 @@ type request struct {
 	output  *output
 	mw      float64
 	arrived time.Duration
+	// sender and expires, where set, are checked again at the last moment.
+	sender  *identity.Identity
+	expires *time.Time
 	// own marks the gateway's own orders. They are never rejected for an excess,
 	// since they sit on the envelope's edge.
 	own bool
@@ -131,8 +135,7 @@ func (e *Edge) forward(c *journal.Command, r request) {
 		if d, _ := e.decide(r, mw); d.Verdict != pep.Allowed {
 			return false
 		}
-		if r.output.resting(e.Clock.Now()) {
-			objection = policy.RateLimited
+		if objection = e.objection(r); objection != "" {
 			return false
 		}
 		r.output.sending(write{at: e.Clock.Now(), seq: c.ForwardingSeq, requestedMW: r.mw, forwardedMW: mw})
@@ -152,4 +155,17 @@ func (e *Edge) forward(c *journal.Command, r request) {
 	default:
 		c.Verdict, c.Reason = pep.Failed, receipt.Failure
 	}
+}
+
+// objection says why a command that has waited for its device must not go after all.
+func (e *Edge) objection(r request) policy.Reason {
+	switch {
+	case r.sender != nil && r.sender.Lapsed():
+		return policy.Unauthenticated
+	case r.expires != nil && e.Clock.Date().After(*r.expires):
+		return policy.Expired
+	case r.output.resting(e.Clock.Now()):
+		return policy.RateLimited
+	}
+	return ""
 }

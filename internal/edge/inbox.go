@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sazt/sazt/internal/identity"
 	"github.com/sazt/sazt/internal/journal"
 	"github.com/sazt/sazt/internal/link"
 	"github.com/sazt/sazt/internal/mqttc"
@@ -67,11 +68,6 @@ func canonicalID(raw json.RawMessage) json.RawMessage {
 	return raw
 }
 
-type queuedCommand struct {
-	request
-	expires *time.Time
-}
-
 type unitResult struct {
 	unit   string
 	result journal.Result
@@ -97,11 +93,11 @@ func (e *Edge) newCommandInbox() *commandInbox {
 	return in
 }
 
-func (in *commandInbox) receive(from journal.Client, m mqttc.Message) {
+func (in *commandInbox) receive(from journal.Client, sender *identity.Identity, m mqttc.Message) {
 	e, unit := in.edge, strings.TrimPrefix(m.Topic, CommandTopic)
-	r := request{client: from, arrived: e.Clock.Now(), id: json.RawMessage("null"), mw: math.NaN()}
+	r := request{client: from, sender: sender, arrived: e.Clock.Now(), id: json.RawMessage("null"), mw: math.NaN()}
 	c, err := parseCommand(m)
-	if c.ID != nil {
+	if r.expires = c.Expires; c.ID != nil {
 		r.id = c.ID
 	}
 	if c.SetpointMW != nil {
@@ -124,7 +120,7 @@ func (in *commandInbox) receive(from journal.Client, m mqttc.Message) {
 		result.Reason = reasonFor(err)
 		e.Journal.Refuse(journal.Refusal{Client: r.client, Unit: unit, Reason: result.Reason, Detail: err.Error()})
 	default:
-		if in.queues[i].push(queuedCommand{r, c.Expires}) {
+		if in.queues[i].push(r) {
 			return
 		}
 		result = e.deny(r, policy.Busy, "too many of this client's commands are waiting for this generator")
@@ -145,7 +141,7 @@ func (in *commandInbox) start() {
 				}
 			})
 			for _, c := range queue.takeAll() {
-				in.publish(unitResult{c.output.name, e.deny(c.request, policy.Busy, "the gateway is stopping")})
+				in.publish(unitResult{c.output.name, e.deny(c, policy.Busy, "the gateway is stopping")})
 			}
 		})
 	}
@@ -163,16 +159,16 @@ func drain[T any](queue <-chan T, done <-chan struct{}, handle func(T)) {
 	}
 }
 
-func (in *commandInbox) carryOut(c queuedCommand, ids *recentIDs) journal.Result {
+func (in *commandInbox) carryOut(c request, ids *recentIDs) journal.Result {
 	switch e := in.edge; {
 	case e.Clock.Now()-c.arrived > 4*e.timing.DeviceTimeout:
-		return e.deny(c.request, policy.Busy, "it waited too long behind other commands")
+		return e.deny(c, policy.Busy, "it waited too long behind other commands")
 	case !ids.add(string(c.id)):
-		return e.deny(c.request, policy.RepeatedID, "")
+		return e.deny(c, policy.RepeatedID, "")
 	case c.expires != nil && e.Clock.Date().After(*c.expires):
-		return e.deny(c.request, policy.Expired, "it expired at "+c.expires.Format(time.RFC3339))
+		return e.deny(c, policy.Expired, "it expired at "+c.expires.Format(time.RFC3339))
 	default:
-		return e.command(c.request)
+		return e.command(c)
 	}
 }
 

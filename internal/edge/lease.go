@@ -60,3 +60,20 @@ func (e *Edge) watchLease() {
 		e.Journal.Raise(fallbackAlarm, "the rules' lease has run out, so generators are held in safe-local")
 	}
 }
+
+// Modes returns the modes of the last rules that were installed, beneath any
+// fallback, or nothing if there have been none.
+func (e *Edge) Modes() (meters []policy.MeterMode, generators []policy.GeneratorMode, fallback bool) {
+	in := e.installed.Load()
+	if in.rules.Version() == 0 {
+		return nil, nil, false
+	}
+	for i := range e.Grid.Meters {
+		meters = append(meters, in.rules.Meter(i).Mode)
+	}
+	for i := range e.Grid.Generators {
+		generators = append(generators, in.rules.Generator(i).Mode)
+	}
+	_, fallback = in.at(e.Clock.Now())
+	return meters, generators, fallback
+}

@@ -120,7 +120,7 @@ func (s *session) Handle(r mbserver.Request, registers []uint16) mbserver.Except
 	switch {
 	case r.Fault == mbserver.None && r.Function == mbserver.WriteMultiple && mayWrite && generator && r.Address == 0 && r.Count == 2:
 		mw := float64(math.Float32frombits(binary.BigEndian.Uint32(r.Data)))
-		return exceptionFor(e.command(request{client: s.ticket.Client, output: e.outputs[d.Generator], mw: mw, arrived: now}))
+		return exceptionFor(e.command(request{client: s.ticket.Client, sender: &s.ticket.Identity, output: e.outputs[d.Generator], mw: mw, arrived: now}))
 	case generator && rules.Generator(d.Generator).Mode == policy.GeneratorIsolated:
 		return s.refuse(r, d.Name, policy.Isolated)
 	case r.Fault == mbserver.IllegalFunction:
@@ -147,6 +147,7 @@ func (s *session) refuse(r mbserver.Request, unit string, reason policy.Reason) 
 
 var exceptions = map[policy.Reason]mbserver.Exception{
 	policy.BadFunction:      mbserver.IllegalFunction,
+	policy.Unauthenticated:  mbserver.IllegalFunction,
 	policy.NoAuthority:      mbserver.IllegalFunction,
 	policy.SafeLocal:        mbserver.IllegalFunction,
 	policy.Fallback:         mbserver.IllegalFunction,

@@ -56,7 +56,7 @@ func (e *Edge) embedBroker(inbox *commandInbox) (mqttc.Options, error) {
 			if m.Topic == AlertsTopic {
 				e.onAlerts(from.Client, from.Identity, m)
 			} else {
-				inbox.receive(from.Client, m)
+				inbox.receive(from.Client, &from.Identity, m)
 			}
 		},
 	})
@@ -81,7 +81,7 @@ func (e *Edge) joinBroker(inbox *commandInbox) (mqttc.Options, error) {
 	control := identity.Identity{Name: "control", Role: identity.Control, Weak: true}
 	detector := identity.Identity{Name: "ids", Role: identity.Detector, Weak: true}
 	o.Subscriptions = []mqttc.Subscription{
-		{Filter: CommandTopic + "+", Handle: func(m mqttc.Message) { inbox.receive(control.Client(string(field.MQTT), ""), m) }},
+		{Filter: CommandTopic + "+", Handle: func(m mqttc.Message) { inbox.receive(control.Client(string(field.MQTT), ""), nil, m) }},
 		{Filter: AlertsTopic, Handle: func(m mqttc.Message) { e.onAlerts(detector.Client(string(field.MQTT), ""), detector, m) }},
 	}
 	e.endpoints.MQTT = o.Address

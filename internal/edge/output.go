@@ -137,7 +137,7 @@ func (s sink) Holds(index int, mw float64, readBack bool) {
 	if last.open {
 		record.ForwardingSeq, record.RequestedMW, record.ForwardedMW = last.seq, &last.requestedMW, &last.forwardedMW
 	}
-	_, _ = s.Journal.Record(record)
+	s.Journal.Confirm(record)
 	// A device that applies a write in part, or cuts it to a limit of its own,
 	// ends between where it was and where it was sent.
 	explained := last.open && min(last.beforeMW, last.forwardedMW) <= mw && mw <= max(last.beforeMW, last.forwardedMW)

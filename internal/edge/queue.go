@@ -10,16 +10,16 @@ type commandQueue struct {
 	ready chan struct{}
 
 	mu    sync.Mutex
-	lines map[string][]queuedCommand // by client; never empty
+	lines map[string][]request // by client; never empty
 	turns []string
 }
 
 func newCommandQueue() *commandQueue {
-	return &commandQueue{ready: make(chan struct{}, 1), lines: map[string][]queuedCommand{}}
+	return &commandQueue{ready: make(chan struct{}, 1), lines: map[string][]request{}}
 }
 
 // push reports whether the client's line had room.
-func (q *commandQueue) push(c queuedCommand) bool {
+func (q *commandQueue) push(c request) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	name := c.client.Name
@@ -35,11 +35,11 @@ func (q *commandQueue) push(c queuedCommand) bool {
 }
 
 // pop returns the oldest command of the client whose turn it is, if any is waiting.
-func (q *commandQueue) pop() (queuedCommand, bool) {
+func (q *commandQueue) pop() (request, bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if len(q.turns) == 0 {
-		return queuedCommand{}, false
+		return request{}, false
 	}
 	name, line := q.turns[0], q.lines[q.turns[0]]
 	if q.turns = q.turns[1:]; len(line) > 1 {
@@ -52,7 +52,7 @@ func (q *commandQueue) pop() (queuedCommand, bool) {
 }
 
 // takeAll empties the queue.
-func (q *commandQueue) takeAll() (commands []queuedCommand) {
+func (q *commandQueue) takeAll() (commands []request) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for _, name := range q.turns {

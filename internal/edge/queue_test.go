@@ -10,7 +10,7 @@ import (
 func TestAFloodOfCommandsHoldsUpOnlyItsOwnClient(t *testing.T) {
 	q := newCommandQueue()
 	push := func(client string, mw float64) bool {
-		return q.push(queuedCommand{request: request{client: journal.Client{Name: client}, mw: mw}})
+		return q.push(request{client: journal.Client{Name: client}, mw: mw})
 	}
 	for i := range queuedLimit + 1 {
 		if taken := push("flood", float64(i)); taken != (i < queuedLimit) {

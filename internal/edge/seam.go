@@ -33,6 +33,9 @@ type Survey struct {
 	// its zone is away or returning. HighestVersion is the newest that any zone holds.
 	Floor          []policy.GeneratorMode
 	HighestVersion uint64
+	// Meters and Generators, if not nil, are the modes that the zones were last sent.
+	Meters     []policy.MeterMode
+	Generators []policy.GeneratorMode
 }
 
 // Survey takes the reports that have come in, each of which counts once, and
@@ -41,7 +44,7 @@ func (e *Edge) Survey() Survey {
 	e.watchPlant()
 	now := e.Clock.Now()
 	s := Survey{StaleMeters: e.cache.Stale(now)}
-	s.AlertSources, s.Flagged = e.alerts.take()
+	s.AlertSources, s.Flagged, s.Covered = e.alerts.take(len(e.Grid.Meters))
 	for i, gen := range e.Grid.Generators {
 		mw, age, known := e.outputs[i].anchor(now)
 		if !known {
@@ -113,6 +116,8 @@ type Ack struct {
 	ElapsedMS  float64 `json:"elapsed_ms"`
 	DeadlineMS float64 `json:"deadline_ms"`
 	InstallMS  float64 `json:"install_ms"`
+	// Missed lists the units whose zones did not take the rules, though others did.
+	Missed []string `json:"-"`
 	// At is when the rules came into force.
 	At time.Duration `json:"-"`
 	// NetworkController is its latest acknowledgement, which is not waited for.

@@ -55,6 +55,9 @@ func (id *Identity) MayTouch(unit string) bool {
 	return id.Units == nil || slices.Contains(id.Units, unit)
 }
 
+// Lapsed reports whether its credential has been revoked or renewed, or has expired.
+func (id *Identity) Lapsed() bool { return id.lapsed != nil && id.lapsed() != nil }
+
 // Client returns the identity as the audit log shows it.
 func (id *Identity) Client(protocol, address string) journal.Client {
 	return journal.Client{Name: id.Name, Role: string(id.Role), Weak: id.Weak, Protocol: protocol, Address: address}

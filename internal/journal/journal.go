@@ -16,6 +16,7 @@ import (
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/watch"
 	"github.com/sazt/sazt/pep"
+	"github.com/sazt/sazt/policy"
 )
 
 const auditAlarm = "audit"
@@ -74,11 +75,18 @@ func (j *Journal) Head() audit.Head { return j.audit.Head() }
 func (j *Journal) Conclude(c Command) {
 	c.Phase, c.Detail = Outcome, clip(c.Detail)
 	j.counts[c.Verdict].Add(1)
-	// A command with a forwarding record always gets its outcome.
-	if c.ForwardingSeq != 0 || j.floods.admit(c.Client, c.Reason, j.clock.Now()) {
+	// Only a denial that never got as far as forwarding can be summed up.
+	if c.ForwardingSeq != 0 || c.Verdict != pep.Denied || j.floods.admit(c.Client, c.Reason, j.clock.Now()) {
 		_, _ = j.Record(c) // Record raises the alarm.
 	} else {
 		j.watchers.Notify(c)
+	}
+}
+
+// Confirm records a read-back. A device that keeps changing by itself is rationed like a refused client.
+func (j *Journal) Confirm(c Confirmation) {
+	if c.Commanded || j.floods.admit(Client{Name: c.Unit, Role: "field"}, policy.Unanchored, j.clock.Now()) {
+		_, _ = j.Record(c)
 	}
 }
 

@@ -95,6 +95,7 @@ func (c *connection) exchange(unit uint8, request func(*modbus.ModbusClient) err
 	}
 	c.usedAt = time.Now()
 	if err != nil && !refused(err) {
+		abort(c.client)
 		c.close()
 	}
 	return c.usedAt.Sub(start), err

@@ -235,7 +235,7 @@ func (c *Client) session(ctx context.Context, connected func()) error {
 }
 
 func (c *Client) dial(ctx context.Context) (net.Conn, error) {
-	dialer := &net.Dialer{Timeout: connectTimeout}
+	dialer := &net.Dialer{Timeout: connectTimeout, Control: boundSending}
 	if c.options.TLS != nil {
 		return (&tls.Dialer{NetDialer: dialer, Config: c.options.TLS}).DialContext(ctx, "tcp", c.options.Address)
 	}
