@@ -1,0 +1,48 @@
+# The segmented testbed: only the gateway is on both networks. See docs/deployment.md.
+
+x-sazt: &sazt
+  build:
+    context: .
+    args:
+      GO_IMAGE: ${GO_IMAGE:-golang:1.26}
+      GOPROXY: ${SAZT_GOPROXY:-}
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  # The name of a stopped service must not be looked up outside, where anyone might answer.
+  dns: [127.0.0.1]
+  restart: unless-stopped
+  logging: {driver: json-file, options: {max-size: 10m, max-file: "3"}}
+
+services:
+  plant:
+    <<: *sazt
+    command: [plant, --config, /etc/sazt.yaml, --scenario, "${SAZT_SCENARIO:-fdia}"]
+    networks: [field]
+    volumes:
+      - ./deploy/compose/sazt.yaml:/etc/sazt.yaml:ro
+      - plant:/.sazt
+
+  gateway:
+    <<: *sazt
+    command: [gateway, --config, /etc/sazt.yaml, --field, /plant/field.json, --dispatch, "${SAZT_DISPATCH:-internal}"]
+    depends_on:
+      plant: {condition: service_healthy}
+    networks: [field, control]
+    ports:
+      - 127.0.0.1:${SAZT_MONITOR_PORT:-5020}:5020
+      - 127.0.0.1:${SAZT_CONTROL_PORT:-5021}:5021
+      - 127.0.0.1:${SAZT_MQTT_PORT:-1883}:1883
+      - 127.0.0.1:${SAZT_HTTP_PORT:-8030}:8030
+    volumes:
+      - ./deploy/compose/sazt.yaml:/etc/sazt.yaml:ro
+      - plant:/plant:ro
+      - gateway:/.sazt
+
+networks:
+  field: {internal: true}
+  control: {}
+
+volumes:
+  plant: {}
+  gateway: {}
