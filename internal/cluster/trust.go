@@ -105,6 +105,7 @@ func (n Node) Connect() (*nats.Conn, error) {
 	}
 	patience := max(n.Epoch, 500*time.Millisecond)
 	return nats.Connect(strings.Join(urls, ","), nats.Name(n.Name), nats.Secure(settings),
+		nats.SkipHostLookup(), // The dialer then looks names up, within the timeout.
 		nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1), nats.IgnoreAuthErrorAbort(), nats.ReconnectBufSize(-1),
 		nats.ReconnectWait(patience/10), nats.ReconnectJitter(patience/10, patience/10),
 		nats.Timeout(patience), nats.FlusherTimeout(patience), nats.PingInterval(patience), nats.MaxPingsOutstanding(2),
