@@ -13,6 +13,7 @@ import (
 	"github.com/sazt/sazt/hil"
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/field"
 	"github.com/sazt/sazt/internal/grid"
 	"github.com/sazt/sazt/internal/scenario"
 	"github.com/sazt/sazt/internal/timing"
@@ -140,6 +141,9 @@ func (s *settings) load() (config.Config, error) {
 		if s.grid, err = loadGrid(gridPath(*s.gridFile, &cfg, s.file)); err != nil {
 			return cfg, err
 		}
+	}
+	if cfg.Poll == 0 && len(field.Layout(s.grid)) > field.ManyDevices {
+		cfg.Poll = field.SlowPollInterval(cfg.Epoch)
 	}
 	if _, err := checkConfig(&cfg, s.grid); err != nil { // The gateway prints the warnings.
 		return cfg, err

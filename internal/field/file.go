@@ -46,6 +46,13 @@ func ReadFile(path string) (File, error) {
 // PollInterval is how often the gateway polls by default, given its epoch.
 func PollInterval(epoch time.Duration) time.Duration { return min(100*time.Millisecond, epoch/4) }
 
+// ManyDevices is the size of field beyond which its messages cost far more than
+// an epoch does, so that SlowPollInterval is the default.
+const ManyDevices = 100
+
+// SlowPollInterval gives two scans in an epoch of a second.
+func SlowPollInterval(epoch time.Duration) time.Duration { return min(250*time.Millisecond, epoch/4) }
+
 // ScanInterval is how often emulated devices take a reading. It is twice the
 // poll interval, so that the gateway sees every scan on every device.
 func ScanInterval(poll time.Duration) time.Duration { return 2 * poll }

@@ -12,6 +12,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/url"
 	"sync"
@@ -211,6 +212,8 @@ func (c *Client) session(ctx context.Context, connected func()) error {
 		AddBroker("tcp://" + c.options.Address).SetProtocolVersion(4).
 		SetClientID(c.options.ClientID).SetUsername(c.options.User).SetPassword(c.options.Password).
 		SetAutoReconnect(false).SetKeepAlive(keepAlive).SetConnectTimeout(connectTimeout).SetWriteTimeout(writeTimeout).
+		SetDefaultPublishHandler(byTopic(c.options.Subscriptions)).
+		SetLogger(slog.New(slog.DiscardHandler)). // Its own default formats a line for each packet, then drops it.
 		SetConnectionLostHandler(func(_ paho.Client, err error) { lose(err) }).
 		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return newBoundedConn(socket), nil }))
 	// Closing the socket ends a login, and paho must see it through to stop its goroutines.
@@ -221,10 +224,8 @@ func (c *Client) session(ctx context.Context, connected func()) error {
 	// Handlers may reply as soon as their subscription stands.
 	c.current.Store(&client)
 	defer c.current.Store(nil)
-	for _, s := range c.options.Subscriptions {
-		if err := subscribe(link, client, s); err != nil {
-			return err
-		}
+	if err := subscribe(link, client, c.options.Subscriptions); err != nil {
+		return err
 	}
 	abort() // From here on, Close says goodbye to the broker.
 	c.subscribed.Store(true)
@@ -240,24 +241,6 @@ func (c *Client) dial(ctx context.Context) (net.Conn, error) {
 		return (&tls.Dialer{NetDialer: dialer, Config: c.options.TLS}).DialContext(ctx, "tcp", c.options.Address)
 	}
 	return dialer.DialContext(ctx, "tcp", c.options.Address)
-}
-
-func subscribe(link context.Context, client paho.Client, s Subscription) error {
-	token := client.Subscribe(s.Filter, 0, func(_ paho.Client, m paho.Message) {
-		if len(m.Payload()) > MaxPayloadBytes {
-			s.Handle(Message{Topic: m.Topic(), Retained: m.Retained(), TooLarge: true})
-			return
-		}
-		s.Handle(Message{Topic: m.Topic(), Payload: m.Payload(), Retained: m.Retained()})
-	})
-	if err := await(link, token); err != nil {
-		return err
-	}
-	// paho does not count a refusal as an error.
-	if token.(*paho.SubscribeToken).Result()[s.Filter] == 0x80 {
-		return fmt.Errorf("the broker refused the subscription to %s; check its access list", s.Filter)
-	}
-	return nil
 }
 
 // await also ends with the link, since paho can leave a token open when the
