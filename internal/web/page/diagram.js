@@ -41,7 +41,8 @@ export class Diagram {
     for (const unit of [...grid.endpoints, ...grid.generators].filter(({ id }) => id in attachments)) {
       const [[x, y], [left, right, busY]] = [attachments[unit.id], buses[unit.bus]];
       lines.append(svg('path', { class: 'stub', d: `M${Math.max(left, Math.min(x, right))} ${busY}L${x} ${y}` }));
-      this.buildUnit(marks, unit.id, { x, y }, !unit.kind);
+      const crowded = grid.generators.filter(({ bus }) => bus === unit.bus).length > 1;
+      this.buildUnit(marks, unit.id, { x, y }, !unit.kind && { crowded, nameY: y < busY - 10 ? -39 : 33 });
     }
     for (const [number, [left, right, y]] of Object.entries(buses)) {
       lines.append(svg('path', { class: 'bus', d: `M${left} ${y}H${right}` }), svg('text', { class: 'bus-number', x: left, y: y - 7 }, number));
@@ -68,12 +69,13 @@ export class Diagram {
     return { ...branch, ...parts, node, meterShare, arrowAt: along(route, arrowShare) };
   }
 
+  // generator is false for a meter. A generator's name goes on the side away from its bus.
   buildUnit(layer, id, point, generator) {
-    const parts = { title: svg('title'), mark: svg('path', { class: 'shape' }), output: generator && svg('text', { y: 48 }) };
-    const node = svg('g', { class: `unit ${generator ? 'generator' : ''}`, role: 'button', 'data-open': id, transform: at(point) },
+    const parts = { title: svg('title'), mark: svg('path', { class: 'shape' }), output: generator && svg('text', { y: generator.nameY + 15 }) };
+    const node = svg('g', { class: `unit ${generator ? 'generator' : ''}`, role: 'button', 'data-open': id, 'data-crowded': generator.crowded, transform: at(point) },
       parts.title, svg('circle', { class: 'halo', r: generator ? 21 : 20 }), svg('circle', { class: 'owned', r: 16 }), parts.mark,
       svg('rect', { class: 'pinned', x: generator ? 14 : 7, y: generator ? -23 : -16, width: 9, height: 9 }),
-      generator && [svg('path', { class: 'wave', d: 'M-7 1q3.5-8 7 0t7 0' }), svg('text', { class: 'name', y: 33 }, id), parts.output]);
+      generator && [svg('path', { class: 'wave', d: 'M-7 1q3.5-8 7 0t7 0' }), svg('text', { class: 'name', y: generator.nameY }, id), parts.output]);
     layer.append(node);
     this.units.set(id, { ...parts, ...point, node });
   }

@@ -100,7 +100,7 @@ export function autoLayout(grid) {
     const reach = unit.kind ? 0.6 * ATTACHMENT_REACH : ATTACHMENT_REACH * (1 + 0.7 * Math.floor(before / 3));
     const [x, y] = (attachments[unit.id] = clearestSpot(points[index.get(unit.bus)], taken, reach));
     taken.push([x, y]);
-    if (!unit.kind) taken.push([x, y + 30]); // A generator's name is beneath it.
+    if (!unit.kind) taken.push([x, y - 25], [x, y + 25]); // Room for a generator's name.
   }
 
   const [[left, width], [top, height]] = [0, 1].map((axis) => {
