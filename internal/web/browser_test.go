@@ -18,7 +18,8 @@ type browser struct {
 	ctx context.Context
 }
 
-// openBrowser starts one. With outages, the console may report failed requests.
+// openBrowser starts one. Call it after starting the server, so that it closes
+// first. With outages, the console may report failed requests.
 func openBrowser(t *testing.T, outages bool) *browser {
 	t.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testbed.Program(t, "chromium")),

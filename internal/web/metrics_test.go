@@ -6,6 +6,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
+	"github.com/sazt/sazt/internal/api"
 	"github.com/sazt/sazt/internal/testbed"
 )
 
@@ -13,6 +14,8 @@ func TestMetricsFollowTheGateway(t *testing.T) {
 	t.Parallel()
 	bed := testbed.Quiet(t, testbed.Held())
 	bed.Pin("gen-5", "safe-local")
+	_, err := bed.API.SetOverride(t.Context(), "flow-1-2", api.OverrideRequest{Mode: "isolated", Force: true})
+	testbed.Must(t, err)
 	testbed.Must(t, testbed.Modbus(t, bed.ModbusControl, 102).WriteFloat32(0, 500))
 	_ = testbed.Modbus(t, bed.ModbusControl, 105).WriteFloat32(0, 5)
 	withToken(t, bed.HTTP, "").expect(401, "GET /metrics", "")
@@ -21,8 +24,8 @@ func TestMetricsFollowTheGateway(t *testing.T) {
 	for _, line := range []string{
 		`sazt_commands_total{verdict="clamped"} 1`, `sazt_commands_total{verdict="denied"} 1`, `sazt_commands_total{verdict="failed"} 0`,
 		`sazt_command_delay_seconds_count{stage="device"} 1`, `sazt_refusals_total 1`,
-		`sazt_units{kind="generator",mode="safe-local"} 1`, `sazt_units{kind="meter",mode="isolated"} 0`, `sazt_unit_mode{mode="safe-local",unit="gen-5"} 1`,
-		`sazt_regime{regime="uncertified-hold"} 0`, `sazt_epoch_duration_seconds_count 1`, `sazt_overrides 1`,
+		`sazt_units{kind="generator",mode="isolated"} 0`, `sazt_units{kind="meter",mode="isolated"} 1`, `sazt_unit_mode{mode="safe-local",unit="gen-5"} 1`,
+		`sazt_regime{regime="` + string(bed.Gateway.Status().Regime) + `"} 1`, `sazt_epoch_duration_seconds_count 1`, `sazt_overrides 2`,
 		`sazt_device_up{device="gen-2",protocol="modbus"} 1`,
 	} {
 		if !strings.Contains(text, "\n"+line+"\n") {

@@ -20,10 +20,10 @@ import (
 
 func TestAttackChangesTheDiagramAndIsExplained(t *testing.T) {
 	t.Parallel()
-	b := openBrowser(t, false)
 	cfg := testbed.Quick()
 	cfg.Epoch = 200 * time.Millisecond
 	bed := testbed.Quiet(t, cfg)
+	b := openBrowser(t, false)
 	b.signIn(bed.HTTP, bed.Credentials.OperatorToken)
 	b.until("!location.href.includes('token')")
 	b.sees(unit("flow-10-21")+"[data-level='0']", "full")
@@ -64,8 +64,8 @@ func TestAttackChangesTheDiagramAndIsExplained(t *testing.T) {
 func TestOperatorActsAndViewerCannot(t *testing.T) {
 	const reason = "<img src=x onerror=alert(1)>"
 	t.Parallel()
-	b := openBrowser(t, false)
 	bed := testbed.Quiet(t, testbed.Held())
+	b := openBrowser(t, false)
 	b.signIn(bed.HTTP, bed.Credentials.OperatorToken)
 
 	b.click(unit("gen-2"))
@@ -118,9 +118,9 @@ func TestOperatorActsAndViewerCannot(t *testing.T) {
 
 func TestPageOutlivesARestartButNotItsToken(t *testing.T) {
 	t.Parallel()
-	b := openBrowser(t, true)
 	bed := testbed.Quiet(t, testbed.Held())
 	bed.Pin("gen-5", "guarded")
+	b := openBrowser(t, true)
 	b.signIn(bed.HTTP, bed.Credentials.OperatorToken)
 	b.click(unit("gen-5"))
 	b.sees("#unit-powers", "MW")
@@ -149,7 +149,6 @@ func TestPageOutlivesARestartButNotItsToken(t *testing.T) {
 
 func TestAnyGridIsDrawnByAProcessThatDecidesNothing(t *testing.T) {
 	t.Parallel()
-	b := openBrowser(t, true)
 	c := grid.Case{Name: "mesh", BaseMVA: 100, ReferenceBus: 1}
 	link := func(from, to int) {
 		c.Branches = append(c.Branches, grid.Branch{From: from, To: to, XPU: 0.1, Tap: 1})
@@ -167,6 +166,7 @@ func TestAnyGridIsDrawnByAProcessThatDecidesNothing(t *testing.T) {
 	testbed.Must(t, err)
 	s := serveStub(t, g)
 
+	b := openBrowser(t, true)
 	b.signIn(s.HTTP, s.token)
 	b.sees("#node", "standby")
 	b.sees("#zones td", "cut off")
