@@ -67,7 +67,7 @@ func (s *scanner) header() (result, name string, err error) {
 	var words []string
 	line := s.line
 	for t := s.next(); !t.ends(); t = s.next() {
-		if !strings.Contains("[]()", t.text) {
+		if strings.Trim(t.text, "[]()") != "" {
 			words = append(words, t.text)
 		}
 	}
