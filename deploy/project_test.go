@@ -82,9 +82,9 @@ func up(t *testing.T, env []string, files ...string) *project {
 	return p
 }
 
-func (p *project) compose(args ...string) string {
+func (p *project) compose(args ...string) {
 	p.t.Helper()
-	return runWith(p.t, p.env, slices.Concat(p.command, args)...)
+	runWith(p.t, p.env, slices.Concat(p.command, args)...)
 }
 
 func (p *project) network(name string) string { return p.name + "_" + name }
