@@ -75,7 +75,7 @@ func newBed(ctx context.Context, c *capture) *bed {
 	b := &bed{ctx: ctx, grid: grid.IEEE30(), capture: c, config: config.Default()}
 	cfg := &b.config
 	cfg.Listen.UseFreePorts()
-	cfg.Timing = config.Timing{Epoch: time.Hour, Poll: 100 * time.Millisecond, StaleAfter: time.Hour, MaxSkew: time.Hour, DeviceTimeout: 20 * time.Second}
+	cfg.Timing = config.Timing{Epoch: time.Hour, Poll: 300 * time.Millisecond, StaleAfter: time.Hour, MaxSkew: time.Hour, DeviceTimeout: 20 * time.Second}
 	cfg.Dispatch, cfg.Delays, cfg.Deadline = config.External, timing.Paper, time.Minute
 	cfg.Engine.HeadroomMW = 5 // about what calibration would find
 	b.plantOptions = simplant.Options{

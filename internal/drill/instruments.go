@@ -62,18 +62,19 @@ func exactReadingsMW(g *grid.Grid, flowsMW []float64) []float64 {
 	return readingsMW
 }
 
-// scanFreely scans by the clock, for a gateway that is waiting for its first readings.
+// scanFreely scans for a gateway that is waiting for its first readings. Each
+// pause is longer than the last: at a steady pace, a busy machine's broker falls
+// behind its Modbus polls, and no one scan is ever complete.
 func (b *bed) scanFreely() (stop func()) {
 	ctx, cancel := context.WithCancel(b.ctx)
 	var scanning sync.WaitGroup
 	scanning.Go(func() {
-		tick := time.NewTicker(b.config.Poll * 2 / 3)
-		defer tick.Stop()
-		for {
+		const longestPause = 4 * time.Second
+		for pause := b.config.Poll / 2; ; pause = min(2*pause, longestPause) {
 			select {
 			case <-ctx.Done():
 				return
-			case <-tick.C:
+			case <-time.After(pause):
 				b.instruments.noise = nil // How long a start takes must change no draw.
 				b.show()
 			}

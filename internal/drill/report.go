@@ -92,7 +92,7 @@ func (c *Containment) text() string {
 }
 
 func (e Effect) text() string {
-	return fmt.Sprintf("%.2f Hz; setpoints moved by up to %.1f MW; the fullest line at %.0f%%; %.1f MW shed", e.FrequencyHz, e.SetpointShiftMW, 100*e.WorstLoading, e.ShedMW)
+	return fmt.Sprintf("%.2f Hz; largest setpoint shift %.1f MW; fullest line at %.0f%%; %.1f MW shed", e.FrequencyHz, e.SetpointShiftMW, 100*e.WorstLoading, e.ShedMW)
 }
 
 func (r *Results) page() report.Page {
@@ -133,7 +133,7 @@ func (r Result) section() report.Section {
 		s.Blocks = append(s.Blocks, report.Paragraph("The protected run left no audit record of the act."))
 		return s
 	}
-	records := report.Table{Header: []string{"Audit record", "Kind", fmt.Sprintf("Protected run, %d of %d records", len(r.Protected.Audit), r.Protected.AuditRecords)}}
+	records := report.Table{Header: []string{"Audit record", "Kind", fmt.Sprintf("Protected run (%d of %d)", len(r.Protected.Audit), r.Protected.AuditRecords)}}
 	for _, a := range r.Protected.Audit {
 		records.Rows = append(records.Rows, report.Row{Label: fmt.Sprint(a.Seq), Cells: []report.Cell{{Text: string(a.Kind)}, {Text: a.Summary}}})
 	}
