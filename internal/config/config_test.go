@@ -146,10 +146,10 @@ func TestTemplateShowsTheTrueDefaults(t *testing.T) {
 	}
 	uncommented := regexp.MustCompile(`(?m)^# ( *[a-z0-9_-]+:( [^ ]+| \{.*\}|)( #.*)?)$`).ReplaceAllString(Template, "$1")
 	got, _, err := load(t, uncommented)
-	if err != nil || len(got.Devices) != 3 || got.Brokers.Field == nil {
+	if err != nil || len(got.Devices) != 3 || got.Brokers.Field == nil || len(got.Listen.Hosts) != 1 {
 		t.Fatalf("uncommented: %v, %+v", err, got)
 	}
-	got.Devices, got.Brokers, want.Timing = nil, Brokers{}, want.Resolved()
+	got.Devices, got.Brokers, got.Listen.Hosts, want.Timing = nil, Brokers{}, nil, want.Resolved()
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("uncommented:\n got %+v\nwant %+v", got, want)
 	}
@@ -160,7 +160,7 @@ func TestEveryDeviceIsInExactlyOneZone(t *testing.T) {
 	for _, d := range field.Layout(grid.IEEE30())[1:] {
 		rest = append(rest, d.Name)
 	}
-	for west, want := range map[string]string{"rtu-1": "", "rtu-1, gen-2": "sazt.yaml:7: cluster.zones.west: gen-2 is in zone east too", "rtu-111": "did you mean"} {
+	for west, want := range map[string]string{"rtu-1": "", "rtu-1, gen-2": "sazt.yaml:7: cluster.zones.west: gen-2 is in zone east too", "rtu-111": `there is no device "rtu-111"`} {
 		text := fmt.Sprintf("version: 1\ncluster:\n  nats: {hub: {address: \"hub:4222\"}}\n  engines: [a]\n  zones:\n    east: [%s]\n    west: [%s]\n", strings.Join(rest, ", "), west)
 		if _, _, err := load(t, text); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
 			t.Errorf("west: [%s] gave %v, want %q", west, err, want)
