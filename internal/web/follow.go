@@ -17,6 +17,9 @@ const (
 	decisionQueue = 32
 )
 
+// recordRest lets records gather, so that a busy client's commands do not each pay to wake the follower.
+const recordRest = 5 * time.Millisecond
+
 // historyInterval is how often beliefs are looked at. Shorter epochs are sampled.
 const historyInterval = 100 * time.Millisecond
 
@@ -54,6 +57,10 @@ func (s *Server) follow() {
 			return
 		case body := <-s.records:
 			s.feed.add(teller.record(body)...)
+			for range len(s.records) {
+				s.feed.add(teller.record(<-s.records)...)
+			}
+			time.Sleep(recordRest)
 		case d := <-s.decisions:
 			s.history.noteChanges(s.o.Grid, &d)
 			s.feed.add(teller.decision(&d)...)
