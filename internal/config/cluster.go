@@ -57,10 +57,10 @@ func (c *Config) checkCluster(g *grid.Grid) error {
 		taken[name] = true
 	}
 	for name, node := range cluster.NATS {
-		if _, err := c.hostOf("cluster.nats."+name+".address", node.Address); err != nil {
+		if err := c.checkAddress("cluster.nats."+name+".address", node.Address); err != nil {
 			return err
 		}
-		if _, err := c.hostOf("cluster.nats."+name+".route", node.Route); err != nil && len(cluster.NATS) > 1 {
+		if err := c.checkAddress("cluster.nats."+name+".route", node.Route); err != nil && len(cluster.NATS) > 1 {
 			return err
 		}
 	}

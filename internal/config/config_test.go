@@ -165,7 +165,8 @@ func TestEveryDeviceIsInExactlyOneZone(t *testing.T) {
 		if _, _, err := load(t, text); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
 			t.Errorf("west: [%s] gave %v, want %q", west, err, want)
 		}
-		if _, _, err := load(t, text[:strings.Index(text, "    west")]); err == nil || !strings.Contains(err.Error(), "no zone has rtu-1") {
+		eastAlone, _, _ := strings.Cut(text, "    west")
+		if _, _, err := load(t, eastAlone); err == nil || !strings.Contains(err.Error(), "no zone has rtu-1") {
 			t.Errorf("without the west: %v", err)
 		}
 	}

@@ -55,7 +55,7 @@ func (c *Config) validateListen() error {
 		if *l.address == Off && l.key != "http" { // The command line needs that one.
 			continue
 		}
-		if _, err := c.hostOf("listen."+l.key, *l.address); err != nil {
+		if err := c.checkAddress("listen."+l.key, *l.address); err != nil {
 			return err
 		}
 	}
@@ -101,12 +101,12 @@ func (c *Config) validateClients() error {
 	return nil
 }
 
-func (c *Config) hostOf(path, address string) (string, error) {
-	host, port, err := net.SplitHostPort(address)
+func (c *Config) checkAddress(path, address string) error {
+	_, port, err := net.SplitHostPort(address)
 	if _, errPort := strconv.ParseUint(port, 10, 16); err != nil || errPort != nil {
-		return "", c.source.Errorf(path, "%q is not a host and a port; write one such as 127.0.0.1:502", address)
+		return c.source.Errorf(path, "%q is not a host and a port; write one such as 127.0.0.1:502", address)
 	}
-	return host, nil
+	return nil
 }
 
 // IsLoopback reports whether only this machine can reach host.

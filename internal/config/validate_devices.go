@@ -115,8 +115,7 @@ func (c *deviceCheck) link(path string, d Device) error {
 			return c.source.Errorf(path+".modbus.tls", "%v", err)
 		}
 	}
-	_, err := c.hostOf(path+".modbus.address", m.Address)
-	return err
+	return c.checkAddress(path+".modbus.address", m.Address)
 }
 
 func (c *deviceCheck) point(path, name string, d Device, twin field.Device) error {

@@ -48,8 +48,8 @@ func (e *Edge) connectField() error {
 		{Filter: field.ReplyTopic(field.ControllerName), Handle: e.onPeerAck},
 	}}
 	for id, d := range e.devices {
-		if real, ok := e.Config.Devices[d.Name]; ok {
-			err = e.planReal(plan, id, d, real)
+		if spec, ok := e.Config.Devices[d.Name]; ok {
+			err = e.planReal(plan, id, d, spec)
 		} else {
 			err = e.planEmulated(plan, id, d)
 		}

@@ -23,20 +23,20 @@ func (e *Edge) channelOf(d *device, name string) int {
 }
 
 // planReal adds a real device, which the configuration has been checked to describe.
-func (e *Edge) planReal(plan *fieldPlan, id int, d *device, real config.Device) (err error) {
+func (e *Edge) planReal(plan *fieldPlan, id int, d *device, spec config.Device) (err error) {
 	if d.Kind == field.Generator {
 		out := e.outputs[d.Generator]
-		out.real, out.minInterval, out.skipUnchanged = true, real.MinWriteInterval, real.SkipUnchanged
+		out.real, out.minInterval, out.skipUnchanged = true, spec.MinWriteInterval, spec.SkipUnchanged
 	}
-	if real.Modbus == nil {
+	if spec.Modbus == nil {
 		d.Protocol = field.MQTT
-		e.planRealMQTT(plan, id, d, real)
+		e.planRealMQTT(plan, id, d, spec)
 		return nil
 	}
 	d.Protocol = field.Modbus
-	m := real.Modbus
+	m := spec.Modbus
 	unit := link.ModbusDevice{ID: id, UnitID: m.Unit(), Timeout: cmp.Or(m.Timeout, e.timing.DeviceTimeout), Verify: true}
-	for name, p := range real.Points {
+	for name, p := range spec.Points {
 		at := link.Point{Use: link.Output, Index: d.Generator, Holding: p.IsHolding(name), Address: *p.Address, Format: p.Format(), SingleWrite: p.Function == 6}
 		if name != config.SetpointPoint {
 			at.Use, at.Index = link.Reading, e.channelOf(d, name)
@@ -54,14 +54,14 @@ func (e *Edge) planReal(plan *fieldPlan, id int, d *device, real config.Device) 
 	return nil
 }
 
-func (e *Edge) planRealMQTT(plan *fieldPlan, id int, d *device, real config.Device) {
+func (e *Edge) planRealMQTT(plan *fieldPlan, id int, d *device, spec config.Device) {
 	var timeout time.Duration
-	if real.MQTT != nil {
-		timeout = real.MQTT.Timeout
+	if spec.MQTT != nil {
+		timeout = spec.MQTT.Timeout
 	}
 	var points []link.TopicPoint
-	for _, name := range slices.Sorted(maps.Keys(real.Points)) {
-		p := real.Points[name]
+	for _, name := range slices.Sorted(maps.Keys(spec.Points)) {
+		p := spec.Points[name]
 		at := link.TopicPoint{Topic: p.Topic, Payload: point.Payload{Path: p.Path, Quoted: p.Quoted}, Format: p.Format()}
 		if name == config.SetpointPoint {
 			setpoint := link.NewTopicSetpoint(at, id, d.Generator, cmp.Or(timeout, e.timing.DeviceTimeout), sink{e})

@@ -49,9 +49,9 @@ func plannedLanes(o Options) []*lane {
 	clients := map[field.Protocol][]field.Protocol{field.Modbus: {field.Modbus, field.MQTT}, field.MQTT: {field.Modbus, field.MQTT}}
 	for _, d := range field.Layout(o.Grid) {
 		l := &lane{Device: d, values: distinctValues, stepMW: spanMW / distinctValues, random: rand.New(rand.NewPCG(1, uint64(d.Generator)))}
-		if real, ok := o.Config.Devices[d.Name]; ok {
+		if spec, ok := o.Config.Devices[d.Name]; ok {
 			if o.MoveReal && d.Kind == field.Generator {
-				l.describeReal(o, real)
+				l.describeReal(o, spec)
 				lanes = append(lanes, l)
 			}
 			continue

@@ -13,16 +13,16 @@ import (
 
 // describeReal has a real generator go between two setpoints that its format
 // can tell apart. Both pass the pep, so both lie within its envelope.
-func (l *lane) describeReal(o Options, real config.Device) {
+func (l *lane) describeReal(o Options, spec config.Device) {
 	const leastStepMW = 0.1
 	l.real, l.Protocol, l.client, l.values, l.stepMW = true, field.MQTT, field.Modbus, 2, leastStepMW
-	if real.Modbus != nil {
+	if spec.Modbus != nil {
 		l.Protocol = field.Modbus
 	}
-	if format := real.Points[config.SetpointPoint].Format(); format.Type != point.Float32 && format.Type != point.Decimal {
+	if format := spec.Points[config.SetpointPoint].Format(); format.Type != point.Float32 && format.Type != point.Decimal {
 		l.stepMW = math.Abs(format.Scale) * math.Ceil(leastStepMW/math.Abs(format.Scale))
 	}
-	l.forwarded, l.refused = o.schedules(max(realGap, 3*real.MinWriteInterval))
+	l.forwarded, l.refused = o.schedules(max(realGap, 3*spec.MinWriteInterval))
 }
 
 // putBack restores a real generator's setpoint, however the run has ended.

@@ -29,7 +29,7 @@ const (
 func (b *bench) watchedStations() []field.Device {
 	var stations []field.Device
 	for _, d := range field.Layout(b.Grid) {
-		if _, real := b.Config.Devices[d.Name]; !real && d.Kind == field.Station && !slices.ContainsFunc(stations, func(s field.Device) bool { return s.Protocol == d.Protocol }) {
+		if _, isReal := b.Config.Devices[d.Name]; !isReal && d.Kind == field.Station && !slices.ContainsFunc(stations, func(s field.Device) bool { return s.Protocol == d.Protocol }) {
 			stations = append(stations, d)
 		}
 	}

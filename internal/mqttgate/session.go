@@ -42,7 +42,8 @@ func readPacket(in *bufio.Reader, limit int) (packet, body []byte, err error) {
 		return nil, nil, errTooLarge
 	}
 	header := binary.AppendUvarint([]byte{kind}, length)
-	packet = append(header, make([]byte, length)...)
+	packet = make([]byte, uint64(len(header))+length)
+	copy(packet, header)
 	_, err = io.ReadFull(in, packet[len(header):])
 	return packet, packet[len(header):], err
 }

@@ -175,10 +175,11 @@ func (f Format) Nearest(value, low, high float64) (float64, bool) {
 	value = min(max(value, low), high)
 	raw := f.Raw(value)
 	down, up := raw-1, raw+1
-	if f.Type == Float32 {
+	switch f.Type {
+	case Float32:
 		down = float64(math.Nextafter32(float32(raw), -math.MaxFloat32))
 		up = float64(math.Nextafter32(float32(raw), math.MaxFloat32))
-	} else if f.Type == Decimal {
+	case Decimal:
 		down, up = math.Round(raw*decimalSteps-1)/decimalSteps, math.Round(raw*decimalSteps+1)/decimalSteps
 	}
 	var (

@@ -74,9 +74,10 @@ func (d *Document) checkNesting(text string) error {
 		code, _, _ := strings.Cut(line, "#")
 		deepest := brackets + strings.Count(code, "- ") + strings.Count(code, "? ")
 		for _, c := range code {
-			if c == '[' || c == '{' {
+			switch c {
+			case '[', '{':
 				brackets++
-			} else if c == ']' || c == '}' {
+			case ']', '}':
 				brackets = max(brackets-1, 0)
 			}
 			deepest = max(deepest, brackets)
