@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strconv"
 	"testing"
 	"time"
@@ -17,7 +18,10 @@ import (
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"sazt": main}) }
 
 func TestScripts(t *testing.T) {
-	testscript.Run(t, testscript.Params{Dir: "testdata", Cmds: map[string]func(*testscript.TestScript, bool, []string){
+	stored, err := filepath.Abs("testdata/stored-1")
+	testbed.Must(t, err)
+	setup := func(env *testscript.Env) error { env.Setenv("STORED", stored); return nil }
+	testscript.Run(t, testscript.Params{Dir: "testdata", Setup: setup, Cmds: map[string]func(*testscript.TestScript, bool, []string){
 		"await": await, "exits": exits, "endpoints": exportEndpoints,
 	}})
 }
