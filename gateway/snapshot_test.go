@@ -63,7 +63,8 @@ func TestSnapshotCarriesTheWholeState(t *testing.T) {
 	s.MeterDwells[5], s.GeneratorDwells[0], s.LastValidRad = engine.Dwell{Calm: 1, Relapsed: true}, engine.Dwell{Probation: 2}, make([]float64, g.grid.States)
 	s.LastValidRad[7] = 0.1
 	for field, value := range reflect.ValueOf(*s).Fields() {
-		if value.IsZero() {
+		// These two end with their epoch, which a successor never resumes.
+		if value.IsZero() && field.Name != "Inspected" && field.Name != "Accusations" {
 			t.Errorf("engine.State has a field %s that this test does not set; see that snapshots carry it", field.Name)
 		}
 	}
