@@ -100,8 +100,8 @@ func prepareAll(t testing.TB, s Spec) []*prepared {
 	return rows
 }
 
+// It is not parallel: beside the campaigns that fill every core, a socket can time out and lose a step.
 func TestWirePicksTheSameModes(t *testing.T) {
-	t.Parallel()
 	for _, s := range []Spec{specFor(t, Telemetry, 1, "binary", "robust"), specFor(t, Dynamic, 1, "dynamic", "robust")} {
 		s.Params.BankSize = 100
 		for _, p := range prepareAll(t, s) {
