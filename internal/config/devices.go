@@ -36,6 +36,8 @@ type Device struct {
 	// MinWriteInterval and SkipUnchanged spare a device that keeps its setpoint in flash.
 	MinWriteInterval time.Duration `yaml:"min_write_interval"`
 	SkipUnchanged    bool          `yaml:"skip_unchanged"`
+	// StaleAfter, if not 0, takes the place of timing.stale_after for a device that reports seldom.
+	StaleAfter time.Duration `yaml:"stale_after"`
 }
 
 // defaultProtocol is that of a device with no section, since MQTT needs no settings.

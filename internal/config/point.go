@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/point"
@@ -37,6 +38,11 @@ type Point struct {
 	Bit *uint8 `yaml:"bit"`
 	// Invert is for a contact that reads 0 while its breaker is closed.
 	Invert bool `yaml:"invert"`
+
+	// ReadBack is false for a setpoint that the device does not give back, or gives back wrong.
+	ReadBack *bool `yaml:"read_back"`
+	// RewriteEvery, if not 0, is for a setpoint that lapses unless it is written again.
+	RewriteEvery time.Duration `yaml:"rewrite_every"`
 
 	// row is zero unless the point comes from a points_file.
 	row csvtable.Place

@@ -141,6 +141,8 @@ type Device struct {
 	MinWriteInterval time.Duration
 	SkipUnchanged    bool
 	Taps             []Tap
+	// StaleAfter is how long its readings stay fresh, or 0 for as long as any other device's.
+	StaleAfter time.Duration
 }
 
 // Topics returns what a real MQTT device publishes, and what it subscribes to.
@@ -192,6 +194,11 @@ type Tap struct {
 
 	// Report is where an MQTT device publishes the value, and Order where it takes a new one.
 	Report, Order Message
+
+	// WriteOnly marks a setpoint that no driver reads, neither in a poll nor in a probe.
+	WriteOnly bool
+	// RewriteEvery is how often the edge writes a setpoint again, or 0 for never.
+	RewriteEvery time.Duration
 }
 
 // Message is a value's place on MQTT. Its Topic is empty if there is none.
