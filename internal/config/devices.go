@@ -77,21 +77,6 @@ func (s section) tls() *ClientTLS {
 	return nil
 }
 
-// ModbusLink is how to reach a Modbus device.
-type ModbusLink struct {
-	Address string `yaml:"address"`
-	// UnitID is 1 if nil. 0 is an id like any other.
-	UnitID       *uint8        `yaml:"unit_id"`
-	Timeout      time.Duration `yaml:"timeout"`
-	ConnectPause time.Duration `yaml:"connect_pause"`
-	RequestPause time.Duration `yaml:"request_pause"`
-	// TLS, if set, speaks Modbus/TCP Security.
-	TLS *ClientTLS `yaml:"tls"`
-}
-
-// Unit returns the unit id that goes on the wire.
-func (m ModbusLink) Unit() uint8 { return *cmp.Or(m.UnitID, new(uint8(1))) }
-
 // MQTTLink is an MQTT device's part in the field's broker.
 type MQTTLink struct {
 	// Password is what the device logs in to the embedded broker with, under its

@@ -19,6 +19,12 @@ type Point struct {
 	Type     point.Type  `yaml:"type"`
 	Order    point.Order `yaml:"order"`
 	Function int         `yaml:"function"`
+	// ScaleAddress is the register with the power of ten by which the raw number is multiplied.
+	ScaleAddress *uint16    `yaml:"scale_address"`
+	ThenWrite    *ThenWrite `yaml:"then_write"`
+
+	// Sum has the parts that add up to the raw number.
+	Sum []Part `yaml:"sum"`
 
 	// Topic carries a reading, or takes a command. Path leads to the number in a
 	// JSON payload, as in p.mw; without one, the payload is the number.

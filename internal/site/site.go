@@ -4,7 +4,6 @@
 package site
 
 import (
-	"crypto/tls"
 	"slices"
 	"time"
 
@@ -171,14 +170,6 @@ type Twin struct {
 	Contacts, Commands []int
 }
 
-// ModbusLink is how to reach a real Modbus device.
-type ModbusLink struct {
-	Address                    string
-	UnitID                     uint8
-	ConnectPause, RequestPause time.Duration
-	TLS                        *tls.Config
-}
-
 // Tap is where a real device keeps a point or an output.
 type Tap struct {
 	Name string
@@ -191,6 +182,13 @@ type Tap struct {
 	Address uint16
 	// SingleWrite selects function 6 for a setpoint, instead of 16.
 	SingleWrite bool
+	// ScaleAddress, if not nil, is the register with the power of ten by which the raw number is multiplied.
+	ScaleAddress *uint16
+	ThenWrite    *FollowUp
+
+	// Parts has the values that add up to this one, which then has no place of its own.
+	// Package link gives drivers each part as a tap, so they never meet a sum.
+	Parts []Tap
 
 	// Report is where an MQTT device publishes the value, and Order where it takes a new one.
 	Report, Order Message

@@ -27,7 +27,7 @@ func (c *checker) Device(name string, d config.Device) (held site.Device, err er
 	if max(m.Timeout, m.ConnectPause, m.RequestPause) > time.Minute {
 		return held, c.config.Errorf(path, "a timeout or a pause is too long; use at most 1m")
 	}
-	held = site.Device{Timeout: m.Timeout, Modbus: site.ModbusLink{Address: m.Address, UnitID: m.Unit(), ConnectPause: m.ConnectPause, RequestPause: m.RequestPause}}
+	held = site.Device{Timeout: m.Timeout, Modbus: site.ModbusLink{ModbusLine: site.ModbusLine{Address: m.Address}, UnitID: m.Unit(), ConnectPause: m.ConnectPause, RequestPause: m.RequestPause}}
 	if m.TLS != nil {
 		if m.TLS.CA == "" || m.TLS.Cert == "" {
 			return held, c.config.Errorf(path+".tls", "Modbus/TCP Security is mutual; give ca, cert and key")

@@ -46,6 +46,7 @@ func (d *Document) decode(node ast.Node, v reflect.Value, path string, depth int
 	_, empty := node.(*ast.NullNode)
 	_, textual := v.Addr().Interface().(encoding.TextUnmarshaler)
 	_, isList := node.(*ast.SequenceNode)
+	_, isMapping := node.(*ast.MappingNode)
 	switch kind := v.Kind(); {
 	case kind == reflect.Pointer:
 		if v.IsNil() {
@@ -54,6 +55,7 @@ func (d *Document) decode(node ast.Node, v reflect.Value, path string, depth int
 		return d.decode(node, v.Elem(), path, depth)
 	case isList && kind == reflect.Slice: // A list may also have a form of one word.
 		return d.decodeList(node, v, path, depth)
+	case isMapping && kind == reflect.Struct && len(fieldsOf(v.Type())) > 0: // So may a mapping.
 	case textual || kind != reflect.Struct && kind != reflect.Map && kind != reflect.Slice:
 		return d.decodeScalar(node, v, path)
 	case empty: // A heading whose entries are all commented out.
