@@ -16,6 +16,15 @@ type ModbusLink = config.ModbusLink
 // MQTTLink has the Password and the Timeout of a device on the field's broker.
 type MQTTLink = config.MQTTLink
 
+// IEC104Link is how to reach a device that speaks IEC 60870-5-104, whose points each have an IOA.
+type IEC104Link = config.IEC104Link
+
+// DNP3Link is how to reach a DNP3 outstation, whose points each have an Index.
+type DNP3Link = config.DNP3Link
+
+// RemoteLink is the part of an [IEC104Link] or a [DNP3Link] that has its Address, Timeout and TLS.
+type RemoteLink = config.RemoteLink
+
 // Point is one value in a device. On Modbus it has an Address, and optionally a Table, Type and
 // Order. On MQTT it has a Topic, and optionally a Path. Its value is raw * Scale + Offset.
 type Point = config.Point

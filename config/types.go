@@ -66,6 +66,9 @@ type Listen = config.Listen
 // Off is the address of a listener that is not wanted.
 const Off = config.Off
 
+// Telecontrol has the deadbands and the SelectTimeout for clients on IEC 104 and DNP3.
+type Telecontrol = config.Telecontrol
+
 // Alarms has the limits of voltage and frequency at which an alarm is raised.
 type Alarms = config.Alarms
 

@@ -65,4 +65,8 @@ const (
 	Expired         Reason = "expired"
 	Retained        Reason = "retained"
 	HardCondition   Reason = "hard-condition"
+	// NotSelected means that an operate came with no select, or differed from it. One that came too late is Expired.
+	NotSelected Reason = "not-selected"
+	// UnreportedChange means that an interrogation showed a change which the device had not reported.
+	UnreportedChange Reason = "unreported-change"
 )

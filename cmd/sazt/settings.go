@@ -45,6 +45,7 @@ type settings struct {
 	// uncalibrated is for the command that makes the calibration, which need not exist yet.
 	uncalibrated bool
 	seed         uint64
+	serve        []string
 }
 
 func newGridSettings(cmd *cobra.Command) *settings {
@@ -86,6 +87,7 @@ func (s *settings) withGateway(cmd *cobra.Command) *settings {
 	s.flags.StringVar(&s.dispatch, "dispatch", string(config.Internal), "internal, or external to leave commanding to an outside controller; plant: none makes external the default")
 	s.flags.StringVar(&s.timing, "timing", timing.Live, "the delays to plan on: live, paper, slow, or a timing.json")
 	s.flags.DurationVar(&s.deadline, "deadline", config.Default().Deadline, "the p99 delay beyond which a generator is not counted on")
+	s.flags.StringSliceVar(&s.serve, "serve", nil, "also serve clients on these `protocols`: iec104, dnp3")
 	s.flags.IntVar(&s.epochs, "epochs", 0, "stop after `N` epochs")
 	s.asJSON = jsonFlag(cmd)
 	return s
@@ -154,6 +156,11 @@ func (s *settings) load() (config.Config, error) {
 	if s.flags.Changed("dispatch") {
 		if err := cfg.Dispatch.UnmarshalText([]byte(s.dispatch)); err != nil {
 			return cfg, usagef("--dispatch: %w", err)
+		}
+	}
+	for _, protocol := range s.serve {
+		if err := config.Serve(&cfg, protocol); err != nil {
+			return cfg, usagef("--serve: %w", err)
 		}
 	}
 	if s.autoPorts() {

@@ -41,15 +41,16 @@ type Config struct {
 	// Delays is what the engine plans on: live, paper, slow, or a profile's path.
 	Delays string `yaml:"timing"`
 	// Deadline is the p99 delay beyond which a generator is not counted on for balancing.
-	Deadline time.Duration             `yaml:"deadline"`
-	Emulate  Emulate                   `yaml:"emulate"`
-	Listen   Listen                    `yaml:"listen"`
-	Alarms   Alarms                    `yaml:"alarms"`
-	Shield   Shield                    `yaml:"shield"`
-	Audit    Audit                     `yaml:"audit"`
-	Engine   engine.Params             `yaml:"engine"`
-	Clients  map[string]identity.Known `yaml:"clients"`
-	Limits   identity.Limits           `yaml:"limits"`
+	Deadline    time.Duration             `yaml:"deadline"`
+	Emulate     Emulate                   `yaml:"emulate"`
+	Listen      Listen                    `yaml:"listen"`
+	Telecontrol Telecontrol               `yaml:"telecontrol"`
+	Alarms      Alarms                    `yaml:"alarms"`
+	Shield      Shield                    `yaml:"shield"`
+	Audit       Audit                     `yaml:"audit"`
+	Engine      engine.Params             `yaml:"engine"`
+	Clients     map[string]identity.Known `yaml:"clients"`
+	Limits      identity.Limits           `yaml:"limits"`
 	// Cluster is nil for a gateway in one process.
 	Cluster *Cluster `yaml:"cluster"`
 	// Devices are the real devices, by name.
@@ -156,6 +157,13 @@ type Listen struct {
 	ModbusTLS     string `yaml:"modbus_tls"`
 	MQTTTLS       string `yaml:"mqtt_tls"`
 	HTTPS         string `yaml:"https"`
+	// The listeners of IEC 104 and DNP3 are off by default. The one with the protocol's bare name is for control.
+	IEC104        string `yaml:"iec104"`
+	IEC104Monitor string `yaml:"iec104_monitor"`
+	IEC104TLS     string `yaml:"iec104_tls"`
+	DNP3          string `yaml:"dnp3"`
+	DNP3Monitor   string `yaml:"dnp3_monitor"`
+	DNP3TLS       string `yaml:"dnp3_tls"`
 	// Hosts are further names by which browsers may reach the HTTP listeners.
 	Hosts []string `yaml:"hosts"`
 	// FieldHost is where an emulated plant listens, and where the gateway finds it.
@@ -179,6 +187,8 @@ func (l *Listen) each() []listener {
 	return []listener{
 		{"modbus_monitor", &l.ModbusMonitor, true}, {"modbus_control", &l.ModbusControl, true}, {"mqtt", &l.MQTT, true}, {"http", &l.HTTP, true},
 		{"modbus_tls", &l.ModbusTLS, false}, {"mqtt_tls", &l.MQTTTLS, false}, {"https", &l.HTTPS, false},
+		{"iec104", &l.IEC104, true}, {"iec104_monitor", &l.IEC104Monitor, true}, {"iec104_tls", &l.IEC104TLS, false},
+		{"dnp3", &l.DNP3, true}, {"dnp3_monitor", &l.DNP3Monitor, true}, {"dnp3_tls", &l.DNP3TLS, false},
 	}
 }
 
@@ -186,7 +196,7 @@ func (l *Listen) each() []listener {
 func (l *Listen) Address(key string) (address string, known bool) {
 	for _, each := range l.each() {
 		if each.key == key {
-			return *each.address, true
+			return cmp.Or(*each.address, Off), true
 		}
 	}
 	return "", false
@@ -242,12 +252,14 @@ func Default() Config {
 		Listen: Listen{
 			ModbusMonitor: "127.0.0.1:5020", ModbusControl: "127.0.0.1:5021", MQTT: "127.0.0.1:1883", HTTP: "127.0.0.1:8030",
 			ModbusTLS: "127.0.0.1:8802", MQTTTLS: "127.0.0.1:8883", HTTPS: "127.0.0.1:8443",
+			IEC104: Off, IEC104Monitor: Off, IEC104TLS: Off, DNP3: Off, DNP3Monitor: Off, DNP3TLS: Off,
 			FieldHost: "127.0.0.1", FieldMQTTPort: field.MQTTPort,
 		},
-		Audit:  Audit{MaxMiB: 256, Sync: SyncInterval, SyncInterval: 5 * time.Second},
-		Alarms: defaultAlarms(),
-		Shield: defaultShield(),
-		Engine: engine.DefaultParams(),
+		Audit:       Audit{MaxMiB: 256, Sync: SyncInterval, SyncInterval: 5 * time.Second},
+		Telecontrol: defaultTelecontrol(),
+		Alarms:      defaultAlarms(),
+		Shield:      defaultShield(),
+		Engine:      engine.DefaultParams(),
 	}
 }
 

@@ -29,6 +29,8 @@ type Device struct {
 	// Each pointer is the section of one protocol, under the name of its link driver.
 	Modbus *ModbusLink `yaml:"modbus"`
 	MQTT   *MQTTLink   `yaml:"mqtt"`
+	IEC104 *IEC104Link `yaml:"iec104"`
+	DNP3   *DNP3Link   `yaml:"dnp3"`
 
 	Points map[string]Point `yaml:"points"`
 	// PointsFile is a CSV of further points, from the configuration's folder. Load adds them to Points.
@@ -69,10 +71,9 @@ func (d Device) sections() (set []section) {
 
 // tls is nil unless the section has a ClientTLS that is set.
 func (s section) tls() *ClientTLS {
-	for _, value := range s.settings.Fields() {
-		if files, ok := reflect.TypeAssert[*ClientTLS](value); ok {
-			return files
-		}
+	if value := s.settings.FieldByName("TLS"); value.IsValid() {
+		files, _ := reflect.TypeAssert[*ClientTLS](value)
+		return files
 	}
 	return nil
 }

@@ -36,6 +36,15 @@ type Point struct {
 	StateTopic string  `yaml:"state_topic"`
 	StatePath  *string `yaml:"state_path"`
 
+	// IOA is the point's address on IEC 104, and Index that on DNP3.
+	IOA   *uint32 `yaml:"ioa"`
+	Index *uint16 `yaml:"index"`
+	// StateIOA or StateIndex is the measured value that tells what a setpoint holds, if its own address does not.
+	StateIOA   *uint32 `yaml:"state_ioa"`
+	StateIndex *uint16 `yaml:"state_index"`
+	// Select has an output selected before it is operated.
+	Select bool `yaml:"select"`
+
 	Scale   *float64  `yaml:"scale"`
 	Offset  float64   `yaml:"offset"`
 	Invalid []float64 `yaml:"invalid"`
@@ -63,10 +72,10 @@ func FormatOf(p Point, kind site.Kind) point.Format {
 	case kind.IsBinary():
 		usual = point.Uint16
 	}
-	return point.Format{
+	return point.InRegisterTerms(point.Format{
 		Type: cmp.Or(p.Type, usual), Order: cmp.Or(p.Order, point.ABCD), Scale: *cmp.Or(p.Scale, new(1.0)), Offset: p.Offset, Invalid: p.Invalid,
 		Binary: kind.IsBinary(), Bit: p.Bit, Invert: p.Invert,
-	}
+	})
 }
 
 // fullName spells out the short name of a generator's point.

@@ -33,7 +33,7 @@ func (c *Config) loadPointsFiles(dir string) error {
 		var halfFilled []csvtable.Place
 		for _, row := range table.Rows {
 			p, key := row.Value, strings.ToLower(row.Name)
-			if p.Address == nil && p.Topic == "" && p.StateTopic == "" {
+			if p.Address == nil && p.IOA == nil && p.Index == nil && p.Topic == "" && p.StateTopic == "" {
 				if !reflect.ValueOf(p).IsZero() {
 					halfFilled = append(halfFilled, row.Place)
 				}

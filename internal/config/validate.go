@@ -23,7 +23,7 @@ const (
 
 // Validate returns the first mistake in c, with its line if it came from a file.
 func (c *Config) Validate() error {
-	return cmp.Or(c.validateChoices(), c.validatePlant(), c.validateTiming(), c.validateListen(), c.validateAudit(), c.validateAlarms(), c.validateShield(), c.validateEngine(), c.validateBrokers(), c.validateClients())
+	return cmp.Or(c.validateChoices(), c.validatePlant(), c.validateTiming(), c.validateListen(), c.validateTelecontrol(), c.validateAudit(), c.validateAlarms(), c.validateShield(), c.validateEngine(), c.validateBrokers(), c.validateClients())
 }
 
 func (c *Config) validatePlant() error {
@@ -64,6 +64,9 @@ func (c *Config) validateTiming() error {
 func (c *Config) validateListen() error {
 	for _, l := range c.Listen.each() {
 		if *l.address == Off && l.key != "http" { // The command line needs that one.
+			continue
+		}
+		if *l.address == "" && usualPorts[l.key] != "" { // A Go program's Listen need not name these.
 			continue
 		}
 		if err := CheckAddress(c, "listen."+l.key, *l.address); err != nil {

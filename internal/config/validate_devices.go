@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"maps"
 	"regexp"
 	"slices"
@@ -92,7 +93,7 @@ func (c *deviceCheck) device(name string) error {
 	for _, at := range c.placesOf(name) {
 		n, err := c.claim(at)
 		if err == nil {
-			err = c.point(at, n)
+			err = cmp.Or(checkNoObject(at, held.Protocol), c.point(at, n))
 		}
 		if err != nil {
 			return err

@@ -102,9 +102,30 @@ func (c *Client) Begin() (Request, bool) {
 	if c.ticket != nil && !c.ticket.Allow() {
 		return Request{Client: c}, false
 	}
+	return c.begin(), true
+}
+
+func (c *Client) begin() Request {
 	now := c.edge.Clock.Now()
 	rules, _ := c.edge.rules(now)
-	return Request{Client: c, role: c.identity.Role, rules: rules, arrived: now}, true
+	return Request{Client: c, role: c.identity.Role, rules: rules, arrived: now}
+}
+
+// Glance is what a client may know at one instant. It can only read.
+type Glance struct{ request Request }
+
+// Glance is for what a front sends unasked, or as a later part of an answer. It is not counted against the client's rate.
+func (c *Client) Glance() Glance { return Glance{c.begin()} }
+
+// At is the glance's instant, on the monotonic clock.
+func (g *Glance) At() time.Duration { return g.request.arrived }
+
+// Read is Request.Read.
+func (g *Glance) Read(channel int) Reading { return g.request.Read(channel) }
+
+// Setpoint is Request.Setpoint, and says too whether the client may not know it.
+func (g *Glance) Setpoint(generator int) (mw float64, hidden bool) {
+	return g.request.Setpoint(generator), g.request.Generator(generator).Refusal != ""
 }
 
 // Arrived is when the request began, on the monotonic clock. A reading's age counts back from it.
@@ -118,6 +139,9 @@ func (r *Request) MayRead() bool { return r.MayCommand() || r.role.Sees() }
 
 // MayCommand reports whether the client's role commands anything.
 func (r *Request) MayCommand() bool { return r.role == identity.Control }
+
+// MayTouch reports whether a unit is among those that the client is limited to, if it is limited.
+func (r *Request) MayTouch(unit string) bool { return r.identity.MayTouch(unit) }
 
 // Report takes a detector's alerts, as Edge.Report does. It refuses any other role.
 func (r *Request) Report(units []string, fault error) {

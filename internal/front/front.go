@@ -20,6 +20,7 @@ import (
 	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/internal/trust/identity"
 	"github.com/sazt/sazt/internal/wire/listen"
+	"github.com/sazt/sazt/policy"
 )
 
 // Front is one protocol towards clients.
@@ -91,6 +92,25 @@ func (h *Host) Listen(l Listener, serve func(net.Listener) (stop func())) error 
 	h.OnServe(func() { stop = serve(socket) })
 	h.OnClose(func() { stop() })
 	return nil
+}
+
+// Admit recognises the client on a new connection, and has the edge let it in. On a
+// plain port it has portRole, and over TLS its certificate gives the role. Admit
+// returns nil for one that is refused, which is then on record. Any other must Leave.
+func (h *Host) Admit(c net.Conn, protocol string, portRole identity.Role) *edge.Client {
+	address := c.RemoteAddr().String()
+	id := h.Registry.FromPort(portRole, address)
+	if secure, ok := c.(*tls.Conn); ok {
+		var err error
+		if id, err = h.Registry.Handshake(secure); err != nil {
+			if !listen.Silent(err) {
+				h.Journal.Refuse(journal.Refusal{Client: identity.Stranger(protocol, address), Reason: policy.Unauthenticated, Detail: err.Error()})
+			}
+			return nil
+		}
+	}
+	client, _ := h.Edge.Admit(id, protocol, address, func() { listen.HangUp(c) })
+	return client
 }
 
 // OnServe has Serve call start, after all that was given before it.

@@ -73,7 +73,11 @@ func New(spec Spec) (*Site, error) {
 		b.addReal(d)
 	}
 	b.assumeAnchors()
-	return b.Site, b.assignZones()
+	if err := b.assignZones(); err != nil {
+		return nil, err
+	}
+	b.addItems()
+	return b.Site, nil
 }
 
 func (b builder) addPoint(n Name, at Address) (channel int) {
@@ -101,18 +105,23 @@ func (b builder) addMeters() {
 	}
 }
 
-// addStations keeps a place for every meter that a station could have, so that
-// no address depends on which others exist. The usual meters come first, then
-// the reactive and voltage ones, and then the rest.
-func (b builder) addStations() error {
-	usual := b.spec.Usual
-	possible, atStation := usual.PossibleMeters(), map[int][]string{}
+// addressedMeters lists every meter that a grid could have, so that no address
+// depends on which others exist. The usual meters come first, then the reactive
+// and voltage ones, and then the rest.
+func addressedMeters(usual *grid.Grid) []grid.Meter {
+	possible := usual.PossibleMeters()
 	further := possible[len(usual.Meters):]
 	active := slices.IndexFunc(further, func(m grid.Meter) bool { return !m.Kind.Active() })
 	if active < 0 {
 		active = len(further)
 	}
-	for _, m := range slices.Concat(possible[:len(usual.Meters)], further[active:], further[:active]) {
+	return slices.Concat(possible[:len(usual.Meters)], further[active:], further[:active])
+}
+
+// addStations keeps a place for every meter that a station could have.
+func (b builder) addStations() error {
+	usual, atStation := b.spec.Usual, map[int][]string{}
+	for _, m := range addressedMeters(usual) {
 		atStation[m.Station] = append(atStation[m.Station], m.ID)
 	}
 	for i, station := range field.Stations(usual) {

@@ -16,6 +16,9 @@ const (
 	Demand     Kind = "demand"
 	Forecast   Kind = "forecast"
 	Frequency  Kind = "frequency"
+	// ScanHigh and ScanLow are the halves of an emulated device's scan number, which follows its values.
+	ScanHigh Kind = "scan-high"
+	ScanLow  Kind = "scan-low"
 )
 
 // The kinds of output.

@@ -37,6 +37,8 @@ type Site struct {
 	Rows []Row
 	// Blocks are the groups of registers on the control side.
 	Blocks []Block
+	// Items are what clients of IEC 104 and DNP3 can address, in the order of their IOAs.
+	Items []Item
 	// Branches and Buses count those that are in service.
 	Branches, Buses int
 }
@@ -131,6 +133,11 @@ type Device struct {
 	// Twin is set for an emulated device, and the rest for a real one.
 	Twin *Twin
 
+	// Remote goes with IEC104 or DNP3, of which an emulated device has the addresses too.
+	Remote Remote
+	IEC104 IEC104Link
+	DNP3   DNP3Link
+
 	Modbus ModbusLink
 	// Timeout is the gateway's own if it is 0.
 	Timeout time.Duration
@@ -168,6 +175,8 @@ type Twin struct {
 	// Contacts has the channel of each of its breakers, and Commands the output.
 	// Both have None for a breaker of which a real device holds either.
 	Contacts, Commands []int
+	// Taps are set if it speaks IEC 104 or DNP3.
+	Taps []Tap
 }
 
 // Tap is where a real device keeps a point or an output.
@@ -192,6 +201,8 @@ type Tap struct {
 
 	// Report is where an MQTT device publishes the value, and Order where it takes a new one.
 	Report, Order Message
+
+	Object Object
 
 	// WriteOnly marks a setpoint that no driver reads, neither in a poll nor in a probe.
 	WriteOnly bool

@@ -27,6 +27,13 @@ type Endpoints struct {
 	ModbusTLS string `json:"modbus_tls,omitempty"`
 	MQTTTLS   string `json:"mqtt_tls,omitempty"`
 	HTTPS     string `json:"https,omitempty"`
+	// These are there if they were asked for.
+	IEC104        string `json:"iec104,omitempty"`
+	IEC104Monitor string `json:"iec104_monitor,omitempty"`
+	IEC104TLS     string `json:"iec104_tls,omitempty"`
+	DNP3          string `json:"dnp3,omitempty"`
+	DNP3Monitor   string `json:"dnp3_monitor,omitempty"`
+	DNP3TLS       string `json:"dnp3_tls,omitempty"`
 	// PlantIO is on the field side, and is repeated here for those who wire a PLC.
 	PlantIO string         `json:"plant_io"`
 	Field   FieldAddresses `json:"field"`
@@ -38,6 +45,8 @@ func (e *Endpoints) fieldFor(key string) *string {
 	return map[string]*string{
 		"modbus_monitor": &e.ModbusMonitor, "modbus_control": &e.ModbusControl, "mqtt": &e.MQTT, "http": &e.HTTP,
 		"modbus_tls": &e.ModbusTLS, "mqtt_tls": &e.MQTTTLS, "https": &e.HTTPS,
+		"iec104": &e.IEC104, "iec104_monitor": &e.IEC104Monitor, "iec104_tls": &e.IEC104TLS,
+		"dnp3": &e.DNP3, "dnp3_monitor": &e.DNP3Monitor, "dnp3_tls": &e.DNP3TLS,
 	}[key]
 }
 
@@ -65,6 +74,8 @@ func (e *Endpoints) SetAddress(key, address string) {
 type FieldAddresses struct {
 	MQTT   string            `json:"mqtt"`
 	Modbus map[string]string `json:"modbus"` // by device name
+	IEC104 map[string]string `json:"iec104,omitempty"`
+	DNP3   map[string]string `json:"dnp3,omitempty"`
 	// PlantIO is the process-I/O server, through which real devices meet the physics.
 	PlantIO string `json:"plant_io"`
 }

@@ -7,17 +7,12 @@ package modbus
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"net"
 
-	"github.com/sazt/sazt/internal/audit/journal"
-	"github.com/sazt/sazt/internal/edge"
 	"github.com/sazt/sazt/internal/front"
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/trust/identity"
-	"github.com/sazt/sazt/internal/wire/listen"
 	"github.com/sazt/sazt/internal/wire/modbus/mbserver"
-	"github.com/sazt/sazt/policy"
 )
 
 const protocol = "modbus"
@@ -62,27 +57,11 @@ func open(_ context.Context, h *front.Host) error {
 func (s *server) serve(portRole identity.Role) func(net.Listener) (stop func()) {
 	return func(l net.Listener) func() {
 		return mbserver.Serve(l, mbserver.DefaultLimits, func(c net.Conn) (mbserver.Session, bool) {
-			client := s.admit(c, portRole)
+			client := s.Admit(c, protocol, portRole)
 			if client == nil {
 				return nil, false
 			}
 			return &session{s, client}, true
 		}).Close
 	}
-}
-
-func (s *server) admit(c net.Conn, portRole identity.Role) *edge.Client {
-	address := c.RemoteAddr().String()
-	id := s.Registry.FromPort(portRole, address)
-	if secure, ok := c.(*tls.Conn); ok {
-		var err error
-		if id, err = s.Registry.Handshake(secure); err != nil {
-			if !listen.Silent(err) {
-				s.Journal.Refuse(journal.Refusal{Client: identity.Stranger(protocol, address), Reason: policy.Unauthenticated, Detail: err.Error()})
-			}
-			return nil
-		}
-	}
-	client, _ := s.Edge.Admit(id, protocol, address, func() { listen.HangUp(c) }) // A refusal is on record.
-	return client
 }

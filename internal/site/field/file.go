@@ -20,8 +20,15 @@ const MQTTPort = 1884
 type Addresses struct {
 	MQTT   string            `json:"mqtt"`
 	Modbus map[string]string `json:"modbus"` // by device name
+	IEC104 map[string]string `json:"iec104,omitempty"`
+	DNP3   map[string]string `json:"dnp3,omitempty"`
 	// PlantIO is the process-I/O server, through which real devices meet the physics.
 	PlantIO string `json:"plant_io"`
+}
+
+// Servers has the address of each emulated device that listens for a protocol, by its name.
+func (a Addresses) Servers(p Protocol) map[string]string {
+	return map[Protocol]map[string]string{Modbus: a.Modbus, IEC104: a.IEC104, DNP3: a.DNP3}[p]
 }
 
 // File is field.json: what a gateway needs to reach a plant.

@@ -17,7 +17,12 @@ type Protocol string
 const (
 	Modbus Protocol = "modbus"
 	MQTT   Protocol = "mqtt"
+	IEC104 Protocol = "iec104"
+	DNP3   Protocol = "dnp3"
 )
+
+// IsTelecontrol reports whether the protocol is IEC 104 or DNP3, whose devices report changes.
+func (p Protocol) IsTelecontrol() bool { return p == IEC104 || p == DNP3 }
 
 // Kind is what a device is for.
 type Kind string

@@ -27,7 +27,7 @@ const decimalSteps = 1000
 
 // UnmarshalText reads a register type's name, in any case.
 func (t *Type) UnmarshalText(text []byte) error {
-	return strictyaml.Choose(t, text, Int16, Uint16, Int32, Uint32, Float32)
+	return strictyaml.Choose(t, text, append([]Type{Int16, Uint16, Int32, Uint32, Float32}, telecontrolTypes...)...)
 }
 
 // Order is the order on the wire of a value's bytes, A being the most

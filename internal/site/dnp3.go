@@ -1,0 +1,12 @@
+package site
+
+// DNP3Link is what only DNP3 needs to reach a device. A zero in any setting but the addresses takes its default.
+type DNP3Link struct {
+	Outstation, Master uint16
+}
+
+// The link addresses of the gateway towards clients, of an emulated device, and of a real one by default.
+const (
+	DNP3Outstation = 10
+	DNP3Master     = 1
+)
