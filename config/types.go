@@ -111,3 +111,9 @@ type Cluster = config.Cluster
 // NATSNode has the Address at which engines and edges reach a NATS node, and the Route for its
 // peers.
 type NATSNode = config.NATSNode
+
+// IEC104Station is the part of [Telecontrol] that is for clients on IEC 104 alone.
+type IEC104Station = config.IEC104Station
+
+// IEC104Params are the windows and timers of an [IEC104Station] or an [IEC104Link].
+type IEC104Params = config.IEC104Params

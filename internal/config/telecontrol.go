@@ -33,10 +33,12 @@ type Telecontrol struct {
 	DeadbandHz float64 `yaml:"deadband_hz"`
 	// SelectTimeout is how long a select waits for its operate.
 	SelectTimeout time.Duration `yaml:"select_timeout"`
+
+	IEC104 IEC104Station `yaml:"iec104"`
 }
 
 func defaultTelecontrol() Telecontrol {
-	return Telecontrol{DeadbandMW: 0.1, DeadbandPU: 0.001, DeadbandHz: 0.005, SelectTimeout: 5 * time.Second}
+	return Telecontrol{DeadbandMW: 0.1, DeadbandPU: 0.001, DeadbandHz: 0.005, SelectTimeout: 5 * time.Second, IEC104: defaultIEC104Station()}
 }
 
 func (c *Config) validateTelecontrol() error {
@@ -50,7 +52,7 @@ func (c *Config) validateTelecontrol() error {
 	if t.SelectTimeout < 10*time.Millisecond || t.SelectTimeout > time.Minute {
 		return c.source.Errorf("telecontrol.select_timeout", "%s is out of range; use 10ms to 1m", t.SelectTimeout)
 	}
-	return cmp.Or(deadband("deadband_mw", t.DeadbandMW), deadband("deadband_pu", t.DeadbandPU), deadband("deadband_hz", t.DeadbandHz))
+	return cmp.Or(deadband("deadband_mw", t.DeadbandMW), deadband("deadband_pu", t.DeadbandPU), deadband("deadband_hz", t.DeadbandHz), c.validateIEC104Station())
 }
 
 // usualPorts has those that Serve opens.

@@ -4,6 +4,7 @@ package drivers
 import (
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/link"
+	"github.com/sazt/sazt/internal/link/iec104"
 	"github.com/sazt/sazt/internal/link/modbus"
 	"github.com/sazt/sazt/internal/link/mqtt"
 	"github.com/sazt/sazt/internal/power/grid"
@@ -13,6 +14,7 @@ import (
 var All = []link.Driver{
 	modbus.Driver{},
 	mqtt.Driver{},
+	iec104.Driver,
 }
 
 func init() { config.PrepareWithDrivers = Prepare }

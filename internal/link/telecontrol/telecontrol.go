@@ -42,6 +42,8 @@ type Driver struct {
 	// Open begins a conversation on a new connection, and is ready to interrogate when it returns.
 	// ctx bounds the opening alone. The caller closes conn after an error.
 	Open func(ctx context.Context, conn net.Conn, d site.Device, l Listener) (Conversation, error)
+	// Join, if set, lets devices share a connection. It calls dial only if there is none to share.
+	Join func(d site.Device, l Listener, dial func() (Conversation, error)) (Conversation, error)
 }
 
 // Key is where a device reports a value.
@@ -99,7 +101,7 @@ var (
 // Name implements link.Driver.
 func (d Driver) Name() field.Protocol { return d.Protocol }
 
-// Connect implements link.Driver. Each device has a connection of its own.
+// Connect implements link.Driver. Each device has a conversation of its own.
 func (d Driver) Connect(o link.FieldOptions, devices []int) (link.Links, error) {
 	var all links
 	for _, id := range devices {
@@ -133,8 +135,15 @@ func (d Driver) withDefaults(device site.Device, t config.Timing) site.Device {
 	return device
 }
 
-// dial takes one timeout to connect, and one to open.
 func (d Driver) dial(ctx context.Context, device site.Device, l Listener) (Conversation, error) {
+	if d.Join == nil {
+		return d.dialAlone(ctx, device, l)
+	}
+	return d.Join(device, l, func() (Conversation, error) { return d.dialAlone(ctx, device, l) })
+}
+
+// dialAlone takes one timeout to connect, and one to open.
+func (d Driver) dialAlone(ctx context.Context, device site.Device, l Listener) (Conversation, error) {
 	dialer := &net.Dialer{Timeout: device.Timeout}
 	dial := dialer.DialContext
 	if device.Remote.TLS != nil {

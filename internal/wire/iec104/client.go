@@ -1,6 +1,7 @@
 package iec104
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -129,6 +130,22 @@ func (c *Client) take(f Frame) error {
 	case c.awaited:
 		c.c.started, c.awaited = f.Control == StartConfirm, Information
 		close(c.confirmed)
+	}
+	return nil
+}
+
+// Test sends TESTFR, unless one is on its way, and waits for the confirmation.
+func (c *Client) Test(ctx context.Context) error {
+	c.c.lock()
+	defer c.c.unlock()
+	if c.c.testedAt.IsZero() {
+		c.c.testedAt = time.Now()
+		_ = c.c.signal(TestAct) // A failure ends the connection.
+	}
+	for asked := c.c.testedAt; c.c.testedAt.Equal(asked); c.c.wait(ctx) {
+		if err := cmp.Or(c.Err(), ctx.Err()); err != nil {
+			return fmt.Errorf("no answer to a test frame: %w", err)
+		}
 	}
 	return nil
 }

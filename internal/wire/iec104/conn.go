@@ -99,6 +99,7 @@ func (c *conn) take(f Frame, role func(Frame) error) error {
 		return c.signal(TestConfirm)
 	case TestConfirm:
 		c.testedAt = time.Time{}
+		c.wakeSenders()
 		return nil
 	case Information:
 		if f.Sent != c.received {

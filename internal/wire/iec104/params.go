@@ -2,8 +2,6 @@ package iec104
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"time"
 )
 
@@ -31,19 +29,4 @@ func (p Params) WithDefaults() Params {
 	p.T2 = cmp.Or(p.T2, p.T1*2/3)
 	p.T3 = cmp.Or(p.T3, 20*time.Second)
 	return p
-}
-
-// Check says what is wrong with parameters that a user has given.
-func (p Params) Check() error {
-	switch p = p.WithDefaults(); {
-	case p.K < 1 || p.K > sequenceMask:
-		return fmt.Errorf("k is %d, and must be from 1 to %d", p.K, sequenceMask)
-	case p.W < 1 || p.W > sequenceMask:
-		return fmt.Errorf("w is %d, and must be from 1 to %d", p.W, sequenceMask)
-	case min(p.T0, p.T1, p.T2, p.T3) < 10*time.Millisecond:
-		return errors.New("t0, t1, t2 and t3 must each be at least 10ms")
-	case p.T2 >= p.T1:
-		return fmt.Errorf("t2 is %s, and must be less than t1, which is %s, or acknowledgements come too late", p.T2, p.T1)
-	}
-	return nil
 }
