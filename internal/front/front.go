@@ -42,6 +42,8 @@ type Listener struct {
 	Passwords bool
 	// TLS demands a client's certificate. Such a port opens only if there is an authority.
 	TLS bool
+	// PreferRSA shows the gateway's RSA certificate to a client that says that it takes both kinds.
+	PreferRSA bool
 }
 
 // Options are what a gateway gives its fronts.
@@ -86,7 +88,11 @@ func (h *Host) Listen(l Listener, serve func(net.Listener) (stop func())) error 
 	}
 	h.Endpoints.SetAddress(l.Key, listen.Address(socket))
 	if l.TLS {
-		socket = tls.NewListener(socket, h.Registry.ServerTLS(tls.RequireAndVerifyClientCert))
+		secure := h.Registry.ServerTLS(tls.RequireAndVerifyClientCert)
+		if l.PreferRSA {
+			secure = identity.PreferRSA(secure)
+		}
+		socket = tls.NewListener(socket, secure)
 	}
 	stop := func() { _ = socket.Close() }
 	h.OnServe(func() { stop = serve(socket) })

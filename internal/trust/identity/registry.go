@@ -115,6 +115,18 @@ func (r *Registry) ServerTLS(auth tls.ClientAuthType) *tls.Config {
 	}}
 }
 
+// PreferRSA takes what ServerTLS gives, and puts the RSA certificate first.
+func PreferRSA(server *tls.Config) *tls.Config {
+	return &tls.Config{MinVersion: server.MinVersion, GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+		config, err := server.GetConfigForClient(hello)
+		if err == nil {
+			config.Certificates = slices.Clone(config.Certificates)
+			slices.Reverse(config.Certificates)
+		}
+		return config, err
+	}}
+}
+
 func (r *Registry) lapsed(cert *x509.Certificate) error {
 	if status := r.trust.Load().Status(cert, r.Clock.Date()); status != pki.Valid {
 		return fmt.Errorf("the certificate of %s is %s", cert.Subject.CommonName, status)
