@@ -321,6 +321,7 @@ components:
         audit_head: {$ref: "#/components/schemas/AuditHead"}
         units: {type: object, additionalProperties: {$ref: "#/components/schemas/Unit"}}
         devices: {type: object, additionalProperties: {$ref: "#/components/schemas/Device"}}
+        listeners: {type: object, description: The address of each open listener by its key under listen, additionalProperties: {type: string}}
         physics: {type: string, description: ac or dc}
         branches:
           type: object

@@ -8,6 +8,7 @@ import (
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/power/grid"
+	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/record"
 )
 
@@ -44,7 +45,7 @@ func (g *Gateway) publishOutlook() {
 func (g *Gateway) Status() Status {
 	o := g.outlook.Load()
 	s := o.zone.Status()
-	s.Node = o.node
+	s.Node, s.Listeners = o.node, statedir.OpenListeners(g.endpoints.Load())
 	s.Epoch, s.Regime, s.Policy = o.last.Epoch, o.last.Regime, o.params.Policy
 	s.Statistic, s.Threshold = o.last.Command.Estimate.Statistic, o.last.Command.Estimate.Threshold
 	g.describeGrid(&s, o.picture, o.params.RatingScale)

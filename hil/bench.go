@@ -133,7 +133,7 @@ func startPlant(ctx context.Context, o Options) (*simplant.Plant, *grid.Grid, er
 	plant, err := simplant.Start(ctx, simplant.Options{
 		Grid: setup.Grid, Scenario: o.Scenario, Seed: o.Seed, Epoch: timing.Epoch, Scan: field.ScanInterval(timing.Poll),
 		Link: simplant.Link{Delay: cfg.Emulate.LinkDelay, Jitter: cfg.Emulate.LinkJitter}, DeviceScan: cfg.Emulate.DeviceScan,
-		Real: realDevices(setup.Grid, setup.Site), Broker: broker, Faults: cfg.Emulate.Faults, Unprotected: cfg.Emulate.Unprotected,
+		Real: realDevices(setup.Grid, setup.Site), Broker: broker, Faults: cfg.Emulate.Faults, Protocols: cfg.Emulate.Protocols, Unprotected: cfg.Emulate.Unprotected,
 		StateDir: o.StateDir, Host: cfg.Listen.FieldHost, AutoPorts: o.AutoPorts, Log: o.Log,
 	})
 	return plant, setup.Grid, err

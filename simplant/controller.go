@@ -1,6 +1,9 @@
 package simplant
 
 import (
+	"errors"
+	"math"
+	"slices"
 	"sync"
 	"time"
 
@@ -46,6 +49,38 @@ func (p *Plant) setpointMW(generator int) float64 {
 		return w.MW
 	}
 	return p.world.setpointMW(generator)
+}
+
+// heldMW lists a device's values that can be written. A station has none.
+func (p *Plant) heldMW(d field.Device) []float64 {
+	switch d.Kind {
+	case field.Generator:
+		return []float64{p.setpointMW(d.Generator)}
+	case field.System:
+		return p.world.shedOrdersMW()
+	default:
+		return nil
+	}
+}
+
+var (
+	errBadValue = errors.New("the device cannot hold that value")
+	errWornOut  = errors.New("the device's flash is worn out")
+)
+
+// hold writes some of those values, from the one at first.
+func (p *Plant) hold(d field.Device, first int, valuesMW []float64) error {
+	switch least := slices.Min(valuesMW); {
+	case math.IsNaN(least) || math.IsInf(least, 0) || math.IsInf(slices.Max(valuesMW), 0) || d.Kind == field.System && least < 0:
+		return errBadValue
+	case d.Kind == field.System:
+		p.world.orderShedding(first, valuesMW)
+	case p.conditions[d.Name].wornOut():
+		return errWornOut
+	default:
+		p.writeSetpoint(d, valuesMW[0])
+	}
+	return nil
 }
 
 // writeSetpoint takes a finite value, and returns what the register then holds.

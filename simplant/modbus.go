@@ -1,6 +1,7 @@
 package simplant
 
 import (
+	"errors"
 	"math"
 	"slices"
 
@@ -88,39 +89,24 @@ func (d modbusDevice) HandleHoldingRegisters(r *modbus.HoldingRegistersRequest) 
 	if err != nil {
 		return nil, err
 	}
-	registers, err := window(encode(d.format(), d.holdingMW()), address, r.Quantity)
+	registers, err := window(encode(d.format(), d.plant.heldMW(d.Device)), address, r.Quantity)
 	if err != nil || !r.IsWrite {
 		return registers, err
 	}
 	return nil, d.write(address, r.Args)
 }
 
-// holdingMW lists the values that can be written. A station has none.
-func (d modbusDevice) holdingMW() []float64 {
-	switch d.Kind {
-	case field.Generator:
-		return []float64{d.plant.setpointMW(d.Generator)}
-	case field.System:
-		return d.plant.world.shedOrdersMW()
-	default:
-		return nil
-	}
-}
-
 // write takes all of the values at a mapped address, or none of them.
 func (d modbusDevice) write(address uint16, registers []uint16) error {
 	valuesMW, err := decode(d.format(), address, registers)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case d.Kind == field.System && slices.Min(valuesMW) < 0:
+	}
+	switch err := d.plant.hold(d.Device, int(address/2), valuesMW); {
+	case errors.Is(err, errBadValue):
 		return modbus.ErrIllegalDataValue
-	case d.Kind == field.System:
-		d.plant.world.orderShedding(int(address/2), valuesMW)
-	case d.condition.wornOut():
+	case err != nil:
 		return modbus.ErrServerDeviceFailure
-	default:
-		d.plant.writeSetpoint(d.Device, valuesMW[0])
 	}
 	return nil
 }

@@ -56,6 +56,8 @@ type Options struct {
 	Broker *Broker
 	// Faults has the faults that devices show from the start; see [Plant.SetFaults].
 	Faults map[string][]string
+	// Protocols has what devices speak in place of their usual protocol, by name: modbus, mqtt, iec104 or dnp3.
+	Protocols map[string]string
 	// Log may be nil.
 	Log *zap.Logger
 }

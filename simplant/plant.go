@@ -37,6 +37,7 @@ type Plant struct {
 	scan        atomic.Pointer[scan]
 	writes      watch.List[Write]
 	scans       watch.List[Scan]
+	shown       watch.List[struct{}] // hears of each scan once the devices have it
 	controllers controllers
 	links       map[string]*atomic.Pointer[Link] // by device
 	conditions  map[string]*condition            // by device
@@ -113,12 +114,19 @@ func (p *Plant) start(ctx context.Context) error {
 	}
 	p.show(firstScanNumber(p.world.clock.Date()), p.world.sample())
 	for _, d := range p.devices {
-		if d.Protocol != field.Modbus {
+		start := p.startRemote
+		switch d.Protocol {
+		case field.MQTT:
 			continue
+		case field.Modbus:
+			start = p.startModbus
+		default:
 		}
-		if p.file.Modbus[d.Name], err = p.startModbus(d, last.Modbus[d.Name]); err != nil {
+		address, err := start(d, last.Servers(d.Protocol)[d.Name])
+		if err != nil {
 			return err
 		}
+		p.file.SetServer(d.Protocol, d.Name, address)
 	}
 	if p.file.PlantIO, err = p.startPlantIO(last.PlantIO); err != nil {
 		return err
@@ -179,13 +187,14 @@ func (p *Plant) listenOn(fixedPort int, lastAddress string, open func(address st
 // FieldFile is field.json: the Password and the embedded Addresses that a gateway needs to reach a plant.
 type FieldFile = field.File
 
-// FieldAddresses says where the plant's MQTT broker, Modbus devices and PlantIO server listen.
+// FieldAddresses says where the plant's MQTT broker, its devices on Modbus, IEC104 and DNP3, and its PlantIO server listen.
 type FieldAddresses = field.Addresses
 
 // Field returns what a gateway needs to reach the plant, as field.json has it.
 func (p *Plant) Field() FieldFile {
 	f := p.file
 	f.Modbus, f.DevicePasswords = maps.Clone(f.Modbus), maps.Clone(f.DevicePasswords)
+	f.IEC104, f.DNP3 = maps.Clone(f.IEC104), maps.Clone(f.DNP3)
 	return f
 }
 

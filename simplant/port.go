@@ -14,9 +14,9 @@ import (
 )
 
 const (
-	maxModbusClients = 256 // for each server
-	portAttempts     = 10
-	portRetry        = 20 * time.Millisecond
+	maxClients   = 256 // for each server
+	portAttempts = 10
+	portRetry    = 20 * time.Millisecond
 )
 
 // serveModbus starts a server. The library opens its own listener and cannot
@@ -30,7 +30,7 @@ func serveModbus(name, address string, handler modbus.RequestHandler) (opened st
 		}
 		opened = probe.Addr().String()
 		server, err := modbus.NewServer(&modbus.ServerConfiguration{
-			URL: "tcp://" + opened, MaxClients: maxModbusClients, Logger: log.New(io.Discard, "", 0),
+			URL: "tcp://" + opened, MaxClients: maxClients, Logger: log.New(io.Discard, "", 0),
 		}, handler)
 		if err = errors.Join(err, probe.Close()); err != nil {
 			return "", nil, fmt.Errorf("%s: %w", name, err)

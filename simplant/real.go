@@ -11,7 +11,10 @@ import (
 
 // emulated lists the devices that no real one replaces.
 func emulated(o Options) ([]field.Device, error) {
-	devices := field.Layout(o.Grid)
+	devices, err := field.LayoutWith(o.Grid, o.Protocols)
+	if err != nil {
+		return nil, err
+	}
 	for name, d := range o.Real {
 		if d.NoTwin {
 			continue

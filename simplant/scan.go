@@ -37,11 +37,12 @@ func (s *scan) reading(g *grid.Grid, d field.Device) field.Reading {
 	return field.Reading{Scan: s.number, Values: values}
 }
 
-// show replaces the scan on all Modbus devices at once, and has the MQTT devices publish it.
+// show replaces the scan on all devices at once, and has those that report unasked do so.
 func (p *Plant) show(number uint32, values sample) {
 	s := &scan{number: number, sample: values}
 	p.scans.Notify(Scan{ReadingsMW: values.meterMW, At: p.world.clock.Now()})
 	p.scan.Store(s)
+	p.shown.Notify(struct{}{})
 	for _, d := range p.devices {
 		if d.Protocol == field.MQTT {
 			p.publishContacts(d.Name, s) // They go first, so that no gateway has this scan's flows with older contacts.

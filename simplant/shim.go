@@ -57,7 +57,7 @@ func (c *condition) serveShimmed(name, address string, handler modbus.RequestHan
 	if err != nil {
 		return "", nil, errors.Join(err, l.Close())
 	}
-	s := &shim{condition: c, server: server, slots: make(chan struct{}, maxModbusClients)}
+	s := &shim{condition: c, server: server, slots: make(chan struct{}, maxClients)}
 	ctx, cancel := context.WithCancel(context.Background())
 	s.workers.Go(func() { s.accept(ctx, l) })
 	return l.Addr().String(), func() {

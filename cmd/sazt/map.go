@@ -1,21 +1,23 @@
 package main
 
 import (
-	"encoding/csv"
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 
 	"github.com/spf13/cobra"
 
+	"github.com/sazt/sazt/internal/lab/report"
 	"github.com/sazt/sazt/internal/site/addressmap"
 	"github.com/sazt/sazt/internal/statedir"
 )
 
 func mapCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "map", Short: "List every register and topic", Args: cobra.NoArgs,
+		Use: "map", Short: "List every register, topic, and address on IEC 104 and DNP3", Args: cobra.NoArgs,
 		Long:    "Addresses count from 0, and 32-bit values have the high word first. No gateway needs to run.\nWithout --config or --grid, the map is that of the gateway running in the state directory, or else the built-in grid's.",
 		Example: "  sazt map --csv > map.csv",
 	}
@@ -62,7 +64,12 @@ func printMapCSV(m addressmap.Map) error {
 	for _, t := range m.Topics {
 		rows = append(rows, []string{t.Side, "mqtt", "", t.Unit, "", "", "", "json", t.Topic, t.Access, t.Holds})
 	}
-	return csv.NewWriter(os.Stdout).WriteAll(rows)
+	for _, o := range m.Objects {
+		rows = append(rows, []string{
+			o.Side, string(o.Protocol), o.Device, o.Unit, strconv.Itoa(int(o.Station)), o.Table, strconv.Itoa(int(o.Address)), string(o.Type), "", "", o.Holds,
+		})
+	}
+	return report.CSV("", rows[0], slices.Values(rows[1:])).Write(os.Stdout)
 }
 
 func printMapTable(m addressmap.Map) error {
@@ -74,6 +81,10 @@ func printMapTable(m addressmap.Map) error {
 	fmt.Fprintln(table, "\nSIDE\tTOPIC\tACCESS\tHOLDS")
 	for _, t := range m.Topics {
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", t.Side, t.Topic, t.Access, t.Holds)
+	}
+	fmt.Fprintln(table, "\nSIDE\tPROTOCOL\tDEVICE\tUNIT\tSTATION\tTABLE\tADDRESS\tTYPE\tHOLDS")
+	for _, o := range m.Objects {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%d\t%s\t%d\t%s\t%s\n", o.Side, o.Protocol, cmp.Or(o.Device, "-"), o.Unit, o.Station, o.Table, o.Address, o.Type, o.Holds)
 	}
 	return table.Flush()
 }

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -46,6 +47,7 @@ func printStatus(w io.Writer, s api.Status, all bool) error {
 	if s.Node != "" {
 		fmt.Fprintln(w, "This is", s.Node+".")
 	}
+	printConnections(w, s)
 	for _, z := range s.Zones {
 		fmt.Fprintf(w, "Zone %s: rules version %d, installed in %.2f ms, %.1f s ago; connected %t, in the fallback %t; the shield is %s\n",
 			z.Name, z.RulesVersion, z.InstallMS, z.AgeMS/1000, z.Connected, z.Fallback, onOrOff(z.Shield))
@@ -87,6 +89,29 @@ func printStatus(w io.Writer, s api.Status, all bool) error {
 		fmt.Fprintf(table, "\n%d meters are in full and fresh; --all lists them.\n", calm)
 	}
 	return table.Flush()
+}
+
+// printConnections names the open listeners, and counts the devices on each protocol.
+func printConnections(w io.Writer, s api.Status) {
+	var listeners, counts []string
+	for _, key := range slices.Sorted(maps.Keys(s.Listeners)) {
+		listeners = append(listeners, key+" on "+s.Listeners[key])
+	}
+	if listeners != nil {
+		fmt.Fprintf(w, "Listeners: %s.\n", strings.Join(listeners, ", "))
+	}
+	all, up := map[string]int{}, map[string]int{}
+	for _, d := range s.Devices {
+		if all[d.Protocol]++; d.Up {
+			up[d.Protocol]++
+		}
+	}
+	for _, protocol := range slices.Sorted(maps.Keys(all)) {
+		counts = append(counts, fmt.Sprintf("%d of %d on %s", up[protocol], all[protocol], protocol))
+	}
+	if counts != nil {
+		fmt.Fprintf(w, "Devices that answer: %s.\n", strings.Join(counts, ", "))
+	}
 }
 
 func onOrOff(on *bool) string {

@@ -34,6 +34,8 @@ type Status struct {
 	AuditHead audit.Head        `json:"audit_head"`
 	Units     map[string]Unit   `json:"units"`
 	Devices   map[string]Device `json:"devices"`
+	// Listeners has the address of each of this node's, by its key under listen.
+	Listeners map[string]string `json:"listeners,omitempty"`
 	// Physics is ac or dc. Branches, by name, Buses, by number, and LossesMW come
 	// from the estimate in use. They are absent on a node that estimates nothing.
 	Physics  string            `json:"physics"`

@@ -112,6 +112,8 @@ type Emulate struct {
 	Unprotected bool `yaml:"unprotected"`
 	// Faults lists, for an emulated device, the faults that it is to show.
 	Faults map[string][]string `yaml:"faults"`
+	// Protocols has what an emulated device speaks in place of its usual one: modbus, mqtt, iec104 or dnp3.
+	Protocols map[string]string `yaml:"protocols"`
 }
 
 // RoundTrip is the longest that the emulated link can take, there and back.

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"maps"
 	"regexp"
 	"slices"
@@ -17,10 +18,18 @@ var twinName = regexp.MustCompile(`^(rtu|ied|gen)-\d+(_\d+)?$`)
 
 // twins lists the emulated devices that remain beside the real ones.
 func (c *deviceCheck) twins(g *grid.Grid) ([]field.Device, error) {
-	layout := field.Layout(g)
+	layout, err := field.LayoutWith(g, c.Emulate.Protocols)
+	if mistake, ok := errors.AsType[*field.ProtocolError](err); ok {
+		return nil, c.source.Errorf("emulate.protocols."+mistake.Device, "%s", mistake.Problem)
+	}
 	var names []string
 	for _, twin := range layout {
 		names = append(names, strings.ToLower(twin.Name))
+		for name := range c.Emulate.Protocols {
+			if strings.EqualFold(name, twin.Name) && Replaces(c.Config, twin) {
+				return nil, c.source.Errorf("emulate.protocols."+name, "a real device has replaced %s; remove this, and give the protocol in that device's own section", twin.Name)
+			}
+		}
 		if _, err := field.ParseFaults(twin, c.Emulate.Faults[twin.Name]); err != nil {
 			return nil, c.source.Errorf("emulate.faults."+twin.Name, "%v", err)
 		}
@@ -42,6 +51,12 @@ func (c *deviceCheck) twins(g *grid.Grid) ([]field.Device, error) {
 		}
 	}
 	return slices.DeleteFunc(layout, func(twin field.Device) bool { return Replaces(c.Config, twin) }), nil
+}
+
+// Layout lists a grid's emulated devices on the protocols that c gives them. c must have passed Prepare.
+func Layout(c *Config, g *grid.Grid) []field.Device {
+	layout, _ := field.LayoutWith(g, c.Emulate.Protocols)
+	return layout
 }
 
 // twinPoints names what an emulated device holds.

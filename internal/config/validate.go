@@ -31,7 +31,7 @@ func (c *Config) validatePlant() error {
 	case c.Plant != NoPlant:
 	case len(c.Devices) == 0:
 		return c.source.Errorf("plant", "with no emulated plant there is nothing to guard but real devices; add them under devices")
-	case e.RoundTrip() != 0 || e.DeviceScan != 0 || e.Reactive || len(e.Faults) > 0:
+	case e.RoundTrip() != 0 || e.DeviceScan != 0 || e.Reactive || len(e.Faults)+len(e.Protocols) > 0:
 		return c.source.Errorf("emulate", "with `plant: none` nothing is emulated; remove this, and any --link or --device-scan flag")
 	}
 	return nil

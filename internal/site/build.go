@@ -236,7 +236,12 @@ func (b builder) addTwin(d field.Device) {
 		}
 		twin.Contacts, twin.Commands = append(twin.Contacts, channel), append(twin.Commands, output)
 	}
-	b.Devices = append(b.Devices, Device{Name: d.Name, Protocol: d.Protocol, Twin: twin})
+	device := Device{Name: d.Name, Protocol: d.Protocol, Twin: twin}
+	if d.Protocol.IsTelecontrol() {
+		twin.Taps = b.tapsOf(twin)
+		device.IEC104.CommonAddress, device.DNP3.Outstation, device.DNP3.Master = IEC104CommonAddress, DNP3Outstation, DNP3Master
+	}
+	b.Devices = append(b.Devices, device)
 }
 
 func (b builder) addReal(d Device) {

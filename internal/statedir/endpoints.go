@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 )
@@ -41,18 +42,30 @@ type Endpoints struct {
 	Others map[string]string `json:"others,omitempty"`
 }
 
-func (e *Endpoints) fieldFor(key string) *string {
+func (e *Endpoints) fields() map[string]*string {
 	return map[string]*string{
 		"modbus_monitor": &e.ModbusMonitor, "modbus_control": &e.ModbusControl, "mqtt": &e.MQTT, "http": &e.HTTP,
 		"modbus_tls": &e.ModbusTLS, "mqtt_tls": &e.MQTTTLS, "https": &e.HTTPS,
 		"iec104": &e.IEC104, "iec104_monitor": &e.IEC104Monitor, "iec104_tls": &e.IEC104TLS,
 		"dnp3": &e.DNP3, "dnp3_monitor": &e.DNP3Monitor, "dnp3_tls": &e.DNP3TLS,
-	}[key]
+	}
+}
+
+// OpenListeners has the address of each listener that is open, by its key in the configuration.
+func OpenListeners(e *Endpoints) map[string]string {
+	open := map[string]string{}
+	maps.Copy(open, e.Others)
+	for key, address := range e.fields() {
+		if *address != "" {
+			open[key] = *address
+		}
+	}
+	return open
 }
 
 // Address finds a listener by its key in the configuration. It is empty for one that is not open.
 func (e *Endpoints) Address(key string) string {
-	if field := e.fieldFor(key); field != nil {
+	if field := e.fields()[key]; field != nil {
 		return *field
 	}
 	return e.Others[key]
@@ -60,7 +73,7 @@ func (e *Endpoints) Address(key string) string {
 
 // SetAddress notes where the listener with this key is.
 func (e *Endpoints) SetAddress(key, address string) {
-	if field := e.fieldFor(key); field != nil {
+	if field := e.fields()[key]; field != nil {
 		*field = address
 		return
 	}

@@ -48,7 +48,7 @@ type lane struct {
 func plannedLanes(o Options) []*lane {
 	var lanes []*lane
 	clients := map[field.Protocol][]field.Protocol{field.Modbus: {field.Modbus, field.MQTT}, field.MQTT: {field.Modbus, field.MQTT}}
-	for _, d := range field.Layout(o.Grid) {
+	for _, d := range config.Layout(&o.Config, o.Grid) {
 		l := &lane{Device: d, values: distinctValues, stepMW: spanMW / distinctValues, random: rand.New(rand.NewPCG(1, uint64(d.Generator)))}
 		if config.Replaces(&o.Config, d) {
 			if spec, setpoint, ok := o.Config.Holder(d.Name + "." + config.SetpointPoint); ok && o.MoveReal {

@@ -31,7 +31,7 @@ const (
 // watchedStations returns the first emulated station of each protocol whose first meter reads MW.
 func (b *bench) watchedStations() []field.Device {
 	var stations []field.Device
-	for _, d := range field.Layout(b.Grid) {
+	for _, d := range config.Layout(&b.Config, b.Grid) {
 		if d.Kind != field.Station || config.Replaces(&b.Config, d) || !b.Grid.Meters[d.Meters[0]].Kind.Active() {
 			continue
 		}

@@ -25,6 +25,8 @@ type image struct {
 	byKey           map[Key][]*cell
 	// scanHigh and scanLow are nil unless the device numbers its scans. Its values then count once their number has followed.
 	scanHigh, scanLow *cell
+	// midScan says that some values are newer than the number.
+	midScan bool
 	// complete says that an interrogation has ended on this connection, and wanted that another is due.
 	complete, wanted bool
 	channels         []int
@@ -81,18 +83,26 @@ func valueOf(tap site.Tap, u Update) float64 {
 func (m *image) Updates(updates []Update) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	var fresh []*cell
+	var (
+		fresh    []*cell
+		numbered bool
+	)
 	for _, u := range updates {
 		for _, c := range m.byKey[u.Key] {
 			m.update(c, valueOf(c.tap, u), u.Change)
 			switch {
 			case c.tap.Kind.IsOutput():
 				m.readBack(c)
-			case c == m.scanLow && m.complete:
-				m.deliver(m.points)
 			case m.scanLow == nil:
 				fresh = append(fresh, c)
+			default:
+				m.midScan, numbered = true, numbered || c == m.scanLow
 			}
+		}
+	}
+	if numbered {
+		if m.midScan = false; m.complete {
+			fresh = m.points
 		}
 	}
 	m.deliver(fresh)
@@ -142,7 +152,7 @@ func (unreportedError) Reason() policy.Reason { return policy.UnreportedChange }
 func (m *image) deliver(cells []*cell) {
 	var scan uint32
 	if m.scanLow != nil {
-		if math.IsNaN(m.scanHigh.value + m.scanLow.value) {
+		if m.midScan || math.IsNaN(m.scanHigh.value+m.scanLow.value) {
 			return
 		}
 		scan = uint32(m.scanHigh.value)<<16 | uint32(m.scanLow.value)
@@ -242,7 +252,7 @@ func (m *image) endInterrogation() {
 			m.readBack(c)
 		}
 	})
-	if m.scanLow != nil && !m.complete {
+	if m.scanLow != nil {
 		omitted = m.points
 	}
 	m.complete = true

@@ -36,7 +36,7 @@ type Driver struct {
 	Section func(c *config.Config, path string, d config.Device, held *site.Device) (config.RemoteLink, error)
 	// Source says where a tap is reported. For a setpoint that is what it holds. It is not asked of a breaker's command.
 	Source func(site.Tap) Key
-	// Gentle has a device prove itself four times in stale_after by default, instead of at every
+	// Gentle has a real device prove itself four times in stale_after by default, instead of at every
 	// poll. It suits a protocol whose Poll fetches nothing.
 	Gentle bool
 	// Open begins a conversation on a new connection, and is ready to interrogate when it returns.
@@ -127,7 +127,7 @@ const (
 
 func (d Driver) withDefaults(device site.Device, t config.Timing) site.Device {
 	r, prove := &device.Remote, t.Poll
-	if d.Gentle {
+	if d.Gentle && device.Twin == nil {
 		prove = max(prove, t.StaleAfter/4)
 	}
 	device.Timeout = cmp.Or(device.Timeout, t.DeviceTimeout)

@@ -1,4 +1,4 @@
-// Package addressmap lists every register and topic of a site.
+// Package addressmap lists every register, topic and object of a site.
 package addressmap
 
 import (
@@ -43,6 +43,7 @@ type Topic struct {
 type Map struct {
 	Registers []Register `json:"registers"`
 	Topics    []Topic    `json:"topics"`
+	Objects   []Object   `json:"objects"`
 }
 
 // lister adds a site's entries to a map.
@@ -81,11 +82,11 @@ func Of(s *site.Site) Map {
 	}
 	m.topic(ControlSide, "", site.AlertsTopic, "ids writes", "an outside detector's report")
 	m.topic(ControlSide, "", site.AuditTopic, "monitor reads", "the head of the audit chain")
-	if !s.Emulated {
+	if m.addObjects(); !s.Emulated {
 		return m.Map
 	}
 	for _, d := range s.Devices {
-		if d.Twin != nil {
+		if d.Twin != nil && !d.Protocol.IsTelecontrol() {
 			m.addTwin(d.Twin)
 			m.addTwinBreakers(d.Twin)
 		}

@@ -49,7 +49,7 @@ func onModbus(d Device) bool         { return d.Protocol == Modbus }
 func onMQTT(d Device) bool           { return d.Protocol == MQTT }
 func isGenerator(d Device) bool      { return d.Kind == Generator }
 func takesWrites(d Device) bool      { return d.Kind != Station }
-func takesRequests(d Device) bool    { return onModbus(d) || takesWrites(d) }
+func takesRequests(d Device) bool    { return onModbus(d) || onMQTT(d) && takesWrites(d) }
 func takesModbusWrite(d Device) bool { return onModbus(d) && takesWrites(d) }
 
 var faultKinds = []faultKind{

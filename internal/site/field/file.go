@@ -26,9 +26,19 @@ type Addresses struct {
 	PlantIO string `json:"plant_io"`
 }
 
-// Servers has the address of each emulated device that listens for a protocol, by its name.
-func (a Addresses) Servers(p Protocol) map[string]string {
-	return map[Protocol]map[string]string{Modbus: a.Modbus, IEC104: a.IEC104, DNP3: a.DNP3}[p]
+func (a *Addresses) serversOf(p Protocol) *map[string]string {
+	return map[Protocol]*map[string]string{Modbus: &a.Modbus, IEC104: &a.IEC104, DNP3: &a.DNP3}[p]
+}
+
+// Servers has the address of each emulated device on a protocol other than MQTT, by its name.
+func (a *Addresses) Servers(p Protocol) map[string]string { return *a.serversOf(p) }
+
+// SetServer notes where such a device listens.
+func (a *Addresses) SetServer(p Protocol, device, address string) {
+	if a.Servers(p) == nil {
+		*a.serversOf(p) = map[string]string{}
+	}
+	a.Servers(p)[device] = address
 }
 
 // File is field.json: what a gateway needs to reach a plant.

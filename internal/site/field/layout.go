@@ -69,7 +69,7 @@ type Device struct {
 	UnitID uint8
 	// Offset is where a station's registers begin on the control side, where several may share a unit id.
 	Offset int
-	// DefaultPort is the TCP port of a Modbus device when ports are fixed.
+	// DefaultPort is the TCP port of a device that listens, when ports are fixed.
 	DefaultPort int
 	// Meters lists a station's meters in register order.
 	Meters []int

@@ -1,4 +1,4 @@
-// The side panel while no unit is open: what is abnormal, the zones, and the key to the modes.
+// The side panel while no unit is open: what is abnormal, the zones, the protocols, and the key to the modes.
 
 import { byId, el, fill, table, unitLink } from './dom.js';
 import { belief, ms } from './format.js';
@@ -46,9 +46,27 @@ function zoneRow(zone) {
   return [zone.name, trouble ? el('b', { class: 'bad' }, trouble) : state, `v${zone.rules_version}`, ms(zone.install_ms), ms(zone.age_ms)];
 }
 
+const PROTOCOLS = { modbus: 'Modbus', mqtt: 'MQTT', iec104: 'IEC 104', dnp3: 'DNP3' };
+
+// A protocol has a row if a listener or a device speaks it. A listener's key begins with its protocol.
+function protocolRows({ listeners, devices }) {
+  return Object.entries(PROTOCOLS).flatMap(([protocol, name]) => {
+    const ports = Object.entries(listeners ?? {}).filter(([key]) => key.startsWith(protocol));
+    const own = Object.entries(devices ?? {}).filter(([, device]) => device.protocol === protocol);
+    const up = own.filter(([, device]) => device.up).length;
+    return ports.length + own.length ? [[
+      name,
+      el('span', { title: ports.map(([key, address]) => `${key}: ${address}`).join('\n') }, ports.map(([, address]) => address.split(':').pop()).join(', ') || 'off'),
+      el('span', { class: up < own.length && 'bad', title: own.map(([id]) => id).join(', ') }, own.length ? `${up} of ${own.length}` : 'none'),
+    ]] : [];
+  });
+}
+
 export function drawOverview({ status, selected }) {
   byId('overview').hidden = Boolean(selected);
   fill(byId('attention'), attention(status));
+  const protocols = protocolRows(status ?? {});
+  fill(byId('connections'), protocols.length > 0 && [el('h2', {}, 'Protocols'), table(['Protocol', 'Ports for clients', 'Devices up'], protocols)]);
   fill(byId('zones'), status?.zones?.length > 0 &&
     [el('h2', {}, 'Zones'), table(['Zone', 'State', 'Rules', 'Install', 'Age'], status.zones.map(zoneRow))]);
 }

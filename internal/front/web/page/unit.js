@@ -12,7 +12,7 @@ const power = (name, tone, answer, detail) => el('div', { class: tone }, el('h3'
 function seen(unit) {
   if (isSeen(unit)) return power('Seen', '', reading(unit), 'shown to people');
   if (isStale(unit)) return power('Seen', 'warn', 'Stale', 'no fresh reading');
-  return power('Seen', 'bad', 'No', unit.kind === 'meter' ? 'withheld from everyone' : 'Modbus reads are refused');
+  return power('Seen', 'bad', 'No', unit.kind === 'meter' ? 'withheld from everyone' : 'withheld from clients');
 }
 
 function influence(unit) {
