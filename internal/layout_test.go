@@ -25,6 +25,8 @@ var bans = []struct{ from, to, why string }{
 	{"internal/front", "internal/link", "a front reaches devices only through the edge"},
 	{"internal/link/modbus", "internal/link/mqtt internal/wire/mqtt", "a driver knows one protocol"},
 	{"internal/link/mqtt", "internal/link/modbus internal/wire/modbus", "a driver knows one protocol"},
+	{"internal/link/telecontrol", "internal/wire", "what two drivers share knows neither protocol"},
+	{"internal/front/station", "internal/wire", "what two fronts share knows neither protocol"},
 	{"gateway", "simplant hil internal/lab", "the gateway cannot learn the plant's hidden truth"},
 }
 

@@ -46,7 +46,7 @@ func (c *Config) loadPointsFiles(dir string) error {
 			d.Points[key] = p
 		}
 		if halfFilled != nil {
-			table.Warnings = append(table.Warnings, halfFilled[0].Errorf("this row has keys but no address or topic, so its point is not wired; the file has %d such", len(halfFilled)))
+			table.Warnings = append(table.Warnings, halfFilled[0].Errorf("this row has keys but no address, topic, ioa or index, so its point is not wired; the file has %d such", len(halfFilled)))
 		}
 		c.Devices[name], c.fileWarnings = d, append(c.fileWarnings, table.Warnings...)
 	}

@@ -40,7 +40,7 @@ var meanings = map[site.Kind]string{
 
 // PointList returns a points_file with a blank row for everything that a device may hold on a grid.
 func PointList(g *grid.Grid) ([]byte, error) {
-	header := []string{pointColumn, "address", "table", "type", "order", "scale", "bit", "invert", "comment"}
+	header := []string{pointColumn, "address", "table", "type", "order", "scale", "bit", "invert", "ioa", "index", "comment"}
 	rows := [][]string{header}
 	for _, n := range site.Names(g) {
 		if g.AC || !n.Kind.NeedsAC() {

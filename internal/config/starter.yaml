@@ -19,9 +19,14 @@ dispatch: external
 # Where the meters leave buses unobservable, predicted injections may stand in.
 # pseudo_measurements: auto
 
+# Clients are served on Modbus and MQTT, and with `--serve iec104,dnp3` on those too.
+
 devices:
   simulator: # any name
     modbus: {address: "127.0.0.1:502", unit_id: 1}
+    # Or, with an ioa or an index for each point in place of its address:
+    # iec104: {address: "127.0.0.1:2404", common_address: 1}
+    # dnp3: {address: "127.0.0.1:20000", outstation: 10, master: 1}
     # Give each point that the device holds its address, counting from 0. A row
     # left blank is not wired. Values are float32 in input registers, setpoints
     # are in holding registers, and contacts are discrete inputs, unless the row

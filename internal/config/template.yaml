@@ -39,10 +39,23 @@ version: 1
 #   modbus_tls: 127.0.0.1:8802 # these three open after `sazt certs init`
 #   mqtt_tls: 127.0.0.1:8883
 #   https: 127.0.0.1:8443
+#   iec104: off # for control; `--serve iec104` gives these three 2404, 2405 and 19998
+#   iec104_monitor: off
+#   iec104_tls: off
+#   dnp3: off # for control; `--serve dnp3` gives these three 20000, 20001 and 19999
+#   dnp3_monitor: off
+#   dnp3_tls: off
 #   hosts: [gateway.lab] # further names by which browsers reach the page
 #   field_host: 127.0.0.1 # where the emulated plant listens
 #   field_mqtt_port: 1884 # of the gateway's broker for devices, with no emulated plant
 #   allow_plain: false # true lets other machines reach a listener without TLS
+
+# Clients on IEC 104 and DNP3 are told of a value that has moved by more than this.
+# telecontrol:
+#   deadband_mw: 0.1
+#   deadband_pu: 0.001
+#   deadband_hz: 0.005
+#   select_timeout: 5s
 
 # audit:
 #   max_mib: 256
@@ -76,6 +89,7 @@ version: 1
 #   device_scan: 0s
 #   reactive: false # true adds reactive and voltage meters
 #   unprotected: false # true takes away the relays, so that nothing trips
+# To have emulated devices speak other protocols, add "protocols: {rtu-1: dnp3, gen-2: iec104}".
 
 # The rest are examples, not defaults.
 
@@ -98,6 +112,8 @@ version: 1
 #   ied-14:
 #     points:
 #       flow-14-15: {topic: site/ied14/power, path: p.kw, scale: 0.001}
+# On IEC 104 a device has "iec104: {address, common_address}", and its points "{ioa, type}".
+# On DNP3 it has "dnp3: {address, outstation, master}", and its points "{index, type}".
 
 # Injections that may be predicted where the meters leave buses unobservable: a
 # list such as [inj-26, inj-30], or auto for just enough of them.

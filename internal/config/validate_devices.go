@@ -85,7 +85,7 @@ func (c *deviceCheck) device(name string) error {
 	if len(d.Points) == 0 {
 		cure := "add some under points, or name a points_file"
 		if d.PointsFile != "" {
-			cure = "fill in the address or the topic of each point in " + d.PointsFile + " that it holds"
+			cure = "fill in the address, topic, ioa or index of each point in " + d.PointsFile + " that it holds"
 		}
 		return c.source.Errorf(path+".points", "the device has no points; %s", cure)
 	}

@@ -29,7 +29,7 @@ func (c *checker) Device(name string, d config.Device) (held site.Device, err er
 	c.read, c.commands = map[Key]string{}, map[Key]string{}
 	path := "devices." + name + "." + string(c.Protocol)
 	r, err := c.Section(c.config, path, d, &held)
-	switch staleAfter := c.config.Resolved().StaleAfter; {
+	switch staleAfter := cmp.Or(d.StaleAfter, c.config.Resolved().StaleAfter); {
 	case err != nil:
 		return held, err
 	case r.Timeout < 0 || r.Timeout > time.Minute:
@@ -52,7 +52,7 @@ func (c *checker) Device(name string, d config.Device) (held site.Device, err er
 }
 
 // sharedKeys are those of a point that mean the same in every protocol, or in both of these.
-var sharedKeys = []string{"type", "scale", "offset", "invalid", "invert", "select"}
+var sharedKeys = []string{"type", "scale", "offset", "invalid", "invert", "select", "read_back", "rewrite_every"}
 
 func (c *checker) Point(p config.Place, kind site.Kind) (site.Tap, error) {
 	stateKey := "state_" + c.AddressKey
@@ -61,7 +61,7 @@ func (c *checker) Point(p config.Place, kind site.Kind) (site.Tap, error) {
 			return site.Tap{}, p.Errorf(key, "a point on %s has no such key; use %s, %s", c.Protocol, c.AddressKey, strings.Join(sharedKeys, ", "))
 		}
 	}
-	types := c.NumberTypes
+	types, writeOnly := c.NumberTypes, p.ReadBack != nil && !*p.ReadBack
 	if kind.IsBinary() {
 		types = c.BreakerTypes
 	}
@@ -80,13 +80,15 @@ func (c *checker) Point(p config.Place, kind site.Kind) (site.Tap, error) {
 		return site.Tap{}, p.Errorf("type", "%s does not suit this point on %s; use one of %s", p.Type, c.Protocol, strings.Trim(fmt.Sprint(types), "[]"))
 	case o.State != nil && kind != site.Setpoint:
 		return site.Tap{}, p.Errorf(stateKey, "only a setpoint is read back; remove this")
+	case o.State != nil && writeOnly:
+		return site.Tap{}, p.Errorf(stateKey, "the setpoint has `read_back: false`; remove one of the two")
 	case o.Select && !kind.IsOutput():
 		return site.Tap{}, p.Errorf("select", "only a setpoint or a breaker's command is selected; remove this")
 	case kind.IsBinary() && (p.Scale != nil || p.Offset != 0 || p.Invalid != nil):
 		return site.Tap{}, p.Errorf("", "a breaker is on or off, so give only its %s, and perhaps a type or invert", c.AddressKey)
 	}
 	o.Address = *address
-	tap := site.Tap{Kind: kind, Object: o}
+	tap := site.Tap{Kind: kind, Object: o, WriteOnly: writeOnly}
 	return tap, c.claim(p, tap)
 }
 
@@ -107,7 +109,7 @@ func (c *checker) claim(p config.Place, tap site.Tap) error {
 		return nil
 	}
 	if tap.Kind.IsOutput() {
-		if err := take(c.commands, Key{string(tap.Kind), tap.Object.Address}); err != nil || tap.Kind == site.Switching {
+		if err := take(c.commands, Key{string(tap.Kind), tap.Object.Address}); err != nil || tap.Kind == site.Switching || tap.WriteOnly {
 			return err
 		}
 	}

@@ -56,7 +56,7 @@ func newImage(d Driver, device site.Device, id int, sink link.Sink) *image {
 	for _, tap := range device.Taps {
 		c := &cell{tap: tap, value: math.NaN()}
 		switch {
-		case tap.Kind == site.Switching:
+		case tap.Kind == site.Switching || tap.WriteOnly:
 			continue
 		case tap.Kind == site.ScanHigh:
 			m.scanHigh = c
@@ -294,6 +294,9 @@ func (m *image) written(tap site.Tap, mw float64, accepted bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	switch c := m.output(tap); {
+	case tap.WriteOnly && accepted:
+		m.sink.Holds(tap.Index, mw, false)
+	case tap.WriteOnly:
 	case c == nil:
 		m.wanted = true // A breaker's contact is looked at, in case it is not reported.
 	case accepted:

@@ -24,6 +24,8 @@ func (d Driver) Probe(ctx context.Context, t link.Target, devices []site.Device)
 			case err != nil:
 			case tap.Kind == site.Switching:
 				found.Note = "a command cannot be read, and a probe sends none"
+			case tap.WriteOnly:
+				found.Note = "it is not read back"
 			default:
 				heard.fill(&found, tap, d.Source(tap))
 			}

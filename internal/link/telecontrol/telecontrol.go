@@ -128,7 +128,7 @@ const (
 func (d Driver) withDefaults(device site.Device, t config.Timing) site.Device {
 	r, prove := &device.Remote, t.Poll
 	if d.Gentle && device.Twin == nil {
-		prove = max(prove, t.StaleAfter/4)
+		prove = max(prove, cmp.Or(device.StaleAfter, t.StaleAfter)/4)
 	}
 	device.Timeout = cmp.Or(device.Timeout, t.DeviceTimeout)
 	r.ProveEvery, r.InterrogateEvery, r.DeadbandShare = cmp.Or(r.ProveEvery, prove), cmp.Or(r.InterrogateEvery, defaultInterrogateEvery), cmp.Or(r.DeadbandShare, defaultDeadbandShare)
