@@ -55,8 +55,11 @@ func (g *Gateway) findField() (field.File, error) {
 	own := fieldbroker.Options{Config: &g.started, Site: g.site, Zone: g.node.Name, StateDir: g.stateDir, OnRefusal: func(r mqttd.Refusal) {
 		g.journal.Refuse(journal.Refusal{
 			Client: journal.Client{Name: cmp.Or(r.User, identity.Stranger("", r.Address).Name), Role: "field", Weak: true, Protocol: string(field.MQTT), Address: r.Address},
-			Reason: r.Reason, Detail: "the field broker refused " + r.Detail,
+			Reason: r.Reason, Detail: "the field broker refused " + r.Detail, Count: r.Count,
 		})
+		if r.Advice {
+			g.journal.Tell("the field broker refused %s (from %s)", r.Detail, r.Address)
+		}
 	}}
 	if !own.Needed() {
 		return field.File{}, nil

@@ -34,13 +34,9 @@ func (p *Plant) accounts() map[string]mqttd.User {
 
 // startBroker starts the embedded field broker.
 func (p *Plant) startBroker(address string) error {
-	users := p.accounts()
 	broker, err := mqttd.Start(mqttd.Options{
 		Name: "field MQTT broker", Address: address, StoreDir: filepath.Join(p.options.StateDir, "field-broker"),
-		User: func(name string) (mqttd.User, bool) {
-			user, ok := users[name]
-			return user, ok
-		},
+		Devices: p.accounts(),
 		OnRefusal: func(r mqttd.Refusal) {
 			p.options.Log.Warn("the field broker refused "+r.Detail, zap.String("user", r.User), zap.String("from", r.Address))
 		},

@@ -31,6 +31,9 @@ func (s *server) embedBroker() (mqttc.Options, error) {
 		User: func(name string) (mqttd.User, bool) { return own, name == own.Name },
 		OnRefusal: func(r mqttd.Refusal) {
 			s.Journal.Refuse(journal.Refusal{Client: identity.Stranger(protocol, r.Address), Reason: r.Reason, Detail: r.Detail})
+			if r.Advice {
+				s.Journal.Tell("the MQTT broker refused %s (from %s)", r.Detail, r.Address)
+			}
 		},
 	})
 	if err != nil {

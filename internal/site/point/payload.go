@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -13,7 +14,7 @@ import (
 // Payload says where a number stands in an MQTT payload.
 type Payload struct {
 	// Path has the keys, or list positions, that lead to the number, joined by
-	// dots. If it is empty, the whole payload is the number.
+	// dots. `\.` is a dot within a key. If it is empty, the whole payload is the number.
 	Path string
 	// Quoted writes the number as a JSON string. Either form is read.
 	Quoted bool
@@ -28,13 +29,8 @@ func (p Payload) Parse(payload []byte) (float64, error) {
 	if len(value) == 0 {
 		return 0, errors.New("the payload is empty")
 	}
-	for key := range strings.SplitSeq(p.Path, ".") {
-		if p.Path == "" {
-			break
-		}
-		if value = member(value, key); value == nil {
-			return 0, fmt.Errorf("the payload %.60q is not JSON with a value at %s; check the point's path", payload, p.Path)
-		}
+	if value = find(value, p.keys()); value == nil {
+		return 0, fmt.Errorf("the payload %.60q is not JSON with a value at %s; check the point's path", payload, p.Path)
 	}
 	text := string(value)
 	if value[0] == '"' && json.Unmarshal(value, &text) != nil {
@@ -61,16 +57,42 @@ func (p Payload) Parse(payload []byte) (float64, error) {
 	return 0, fmt.Errorf("%.60q is not a number", text)
 }
 
-func member(value json.RawMessage, key string) json.RawMessage {
+func (p Payload) keys() (keys []string) {
+	if p.Path == "" {
+		return nil
+	}
+	key := ""
+	for part := range strings.SplitSeq(p.Path, ".") {
+		if stem, escaped := strings.CutSuffix(part, `\`); escaped {
+			key += stem + "."
+		} else {
+			keys, key = append(keys, key+part), ""
+		}
+	}
+	if key != "" { // The path ends in a backslash, which escapes nothing.
+		keys = append(keys, strings.TrimSuffix(key, ".")+`\`)
+	}
+	return keys
+}
+
+// find returns nil if nothing is there. Where a key leads nowhere it is joined
+// to the next, so that a name with dots in it can be written as the device sends it.
+func find(value json.RawMessage, keys []string) json.RawMessage {
 	var (
 		object map[string]json.RawMessage
 		list   []json.RawMessage
 	)
-	if json.Unmarshal(value, &object) == nil {
-		return object[key]
+	if len(keys) == 0 || value == nil {
+		return value
 	}
-	if i, err := strconv.Atoi(key); err == nil && json.Unmarshal(value, &list) == nil && i >= 0 && i < len(list) {
-		return list[i]
+	if json.Unmarshal(value, &object) == nil {
+		for n := 1; n <= len(keys); n++ {
+			if found := find(object[strings.Join(keys[:n], ".")], keys[n:]); found != nil {
+				return found
+			}
+		}
+	} else if i, err := strconv.Atoi(keys[0]); err == nil && json.Unmarshal(value, &list) == nil && i >= 0 && i < len(list) {
+		return find(list[i], keys[1:])
 	}
 	return nil
 }
@@ -81,9 +103,8 @@ func (p Payload) Build(raw float64) []byte {
 	if p.Quoted {
 		text = `"` + text + `"`
 	}
-	keys := strings.Split(p.Path, ".")
-	for i := len(keys) - 1; i >= 0 && p.Path != ""; i-- {
-		key, _ := json.Marshal(keys[i])
+	for _, name := range slices.Backward(p.keys()) {
+		key, _ := json.Marshal(name)
 		text = "{" + string(key) + ":" + text + "}"
 	}
 	return []byte(text)

@@ -46,3 +46,29 @@ func FuzzPayload(f *testing.F) {
 		}
 	})
 }
+
+func TestKeysAsDevicesNameThem(t *testing.T) {
+	for _, c := range []struct {
+		path, payload string
+		// exact says that Build writes the same payload.
+		exact bool
+	}{
+		{"1-0:16.7.0", `{"1-0:16.7.0":7}`, false},
+		{"obis.1.8.0.value", `{"obis":{"1":{"8":2},"1.8.0":{"value":7}}}`, false},
+		{"list.0.p.kw", `{"list":[{"p.kw":7}]}`, false},
+		{"p.kw", `{"p.kw":1,"p":{"kw":7}}`, false},
+		{`p\.kw`, `{"p":{"kw":1},"p.kw":7}`, false},
+		{`tags.Line 1\.P\..set`, `{"tags":{"Line 1.P.":{"set":7}}}`, true},
+		{`P [kW].a/b*#$@`, `{"P [kW]":{"a/b*#$@":7}}`, true},
+		{`a\b.c\`, `{"a\\b":{"c\\":7}}`, true},
+		{"Größe..0", `{"Größe":{"":{"0":7}}}`, true},
+	} {
+		p := Payload{Path: c.path}
+		if raw, err := p.Parse([]byte(c.payload)); raw != 7 || err != nil {
+			t.Errorf("%s in %s: %g, %v", c.path, c.payload, raw, err)
+		}
+		if built := string(p.Build(7)); c.exact && built != c.payload {
+			t.Errorf("%s builds %s", c.path, built)
+		}
+	}
+}

@@ -98,10 +98,7 @@ func (o Options) start(users map[string]mqttd.User, lastAddress string) (*mqttd.
 	listenOn := func(port string) (*mqttd.Server, error) {
 		return mqttd.Start(mqttd.Options{
 			Name: "field MQTT broker", Address: net.JoinHostPort(o.Config.Listen.FieldHost, port), StoreDir: filepath.Join(o.StateDir, "field-broker"), OnRefusal: o.OnRefusal,
-			User: func(name string) (mqttd.User, bool) {
-				user, ok := users[name]
-				return user, ok
-			},
+			Devices: users,
 		})
 	}
 	if _, port, err := net.SplitHostPort(lastAddress); err == nil && o.Config.Listen.FieldMQTTPort == 0 {

@@ -37,6 +37,9 @@ type Guest struct {
 	Take func(topic string, payload []byte)
 	// Leave, if set, hears that the connection has ended.
 	Leave func()
+
+	// summed, if set, reports whether a refused publication has been counted, and needs no report of its own.
+	summed func(topic string) bool
 }
 
 // Admit recognises a client by its connection or by its login. An error turns
@@ -51,9 +54,14 @@ func (s *Server) admitUser(conn net.Conn, name, password string) (Guest, error) 
 	if !known || user.Password == "" || subtle.ConstantTimeCompare([]byte(user.Password), []byte(password)) != 1 {
 		return Guest{}, errors.New("unknown user or wrong password")
 	}
-	return Guest{Account: user.Name, Publish: user.Publish, Subscribe: user.Subscribe, Refused: func(reason policy.Reason, detail string) {
-		s.options.OnRefusal(Refusal{User: clip(name), Address: conn.RemoteAddr().String(), Reason: reason, Detail: detail})
-	}}, nil
+	from := Refusal{User: clip(name), Address: conn.RemoteAddr().String()}
+	guest := Guest{Account: user.Name, Publish: user.Publish, Subscribe: user.Subscribe, Refused: func(reason policy.Reason, detail string) {
+		s.options.OnRefusal(Refusal{User: from.User, Address: from.Address, Reason: reason, Detail: detail})
+	}}
+	if s.chatter != nil {
+		guest.summed = func(topic string) bool { return s.chatter.count(from, topic) }
+	}
+	return guest, nil
 }
 
 // converse serves one client to the end of its connection.
@@ -98,15 +106,21 @@ func (s *Server) login(r *relay, admit Admit) (connect *packets.ConnectPacket, e
 		refusal.User = clip(connect.Username)
 		r.Guest, err = admit(r.client, connect.Username, string(connect.Password))
 	}
-	var fault violation
+	var (
+		fault   violation
+		version versionError
+	)
 	switch {
 	case err == nil || listen.Silent(err):
 		return connect, err
 	case errors.Is(err, ErrUnavailable):
 		r.turnAway(packets.ErrRefusedServerUnavailable)
 		return nil, err
-	case errors.Is(err, errVersion):
+	case errors.As(err, &version):
 		defer r.turnAway(packets.ErrRefusedBadProtocolVersion)
+		if refusal.Reason, refusal.Advice = policy.Malformed, true; !s.advised.first(refusal.Address, version) {
+			return nil, err
+		}
 	case connect != nil && !errors.As(err, &fault):
 		defer r.turnAway(packets.ErrRefusedNotAuthorised)
 	}
@@ -132,7 +146,7 @@ func (s *Server) name(r *relay, connect *packets.ConnectPacket) bool {
 		return r.refuseLogin(packets.ErrRefusedIDRejected, policy.Malformed, "a session that is to be kept needs a client id")
 	case clientID == "":
 		connect.ClientIdentifier = rand.Text()
-	case !s.owners.claim(clientID, r.Account):
+	case s.options.Devices == nil && !s.owners.claim(clientID, r.Account):
 		return r.refuseLogin(packets.ErrRefusedNotAuthorised, policy.Unauthenticated, fmt.Sprintf("the client id %q belongs to another user; choose another id", clip(clientID)))
 	default:
 		// With the account in its name, a session cannot pass to the id's next owner.

@@ -156,14 +156,11 @@ func (m message) packet() packet {
 	return packet{kind: packets.Publish, flags: m.flags, body: append(body, m.payload...)}
 }
 
-// errVersion is the one malformed login that gets an answer.
-var errVersion = malformed("the client must use that version")
-
 func parseConnect(p packet) (*packets.ConnectPacket, error) {
 	f, c := fields{rest: p.body}, packets.NewControlPacket(packets.Connect).(*packets.ConnectPacket)
 	f.require(p.kind == packets.Connect && p.flags == 0, "the first packet must be CONNECT")
 	if c.ProtocolName, c.ProtocolVersion = f.text(), f.take(1)[0]; f.err == nil && (c.ProtocolName != "MQTT" || c.ProtocolVersion != 4) {
-		return nil, errVersion
+		return nil, versionError(c.ProtocolVersion)
 	}
 	flags := f.take(1)[0]
 	set := func(bit int) bool { return flags>>bit&1 == 1 }

@@ -17,6 +17,10 @@ type Refusal struct {
 	User, Address string
 	Reason        policy.Reason
 	Detail        string
+	// Count, if not 0, is how many requests it sums up.
+	Count int
+	// Advice marks one that tells of a client's settings. It comes seldom, and is worth a line on the console.
+	Advice bool
 }
 
 // violation is a packet for which the client loses its connection.

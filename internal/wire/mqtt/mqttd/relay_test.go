@@ -153,7 +153,7 @@ func TestEveryRefusedLoginIsReported(t *testing.T) {
 		{login("\x82"), "its last field", ""},
 		{"\xc0\x00", "must be CONNECT", ""},
 		{login("\xc0"), "needs a client id", "\x20\x02\x00\x02"},
-		{strings.Replace(login("\xc2"), "MQTT\x04", "MQTT\x05", 1), "must use that version", "\x20\x02\x00\x01"},
+		{strings.Replace(login("\xc2"), "MQTT\x04", "MQTT\x05", 1), "a login in MQTT 5", "\x20\x02\x00\x01"},
 	} {
 		conn, err := net.Dial("tcp", b.Address())
 		if err != nil {

@@ -95,7 +95,9 @@ func (r *relay) publish(p packet) error {
 		return r.answerForRouter(acknowledgement(packets.Pubrec, m.id)) // It is a resent one, and the first has been dealt with.
 	}
 	if passes && !r.mayPublish(m.topic) {
-		r.refuse("publish to", r.Publish, m.topic)
+		if r.summed == nil || !r.summed(m.topic) {
+			r.refuse("publish to", r.Publish, m.topic)
+		}
 		passes = false
 	}
 	switch {

@@ -47,6 +47,9 @@ type Options struct {
 	// OnRefusal, if set, hears of each refused login, and of whatever a User is
 	// refused later. It is called on the client's own goroutine, so calls can overlap.
 	OnRefusal func(Refusal)
+	// Devices, if set, has every account in place of User. It makes this a broker for devices, which cannot be told what
+	// to publish or which client id to use. Their refused publications are summed up, and two of them may have the same id.
+	Devices map[string]User
 }
 
 // Server is a running broker.
@@ -55,6 +58,9 @@ type Server struct {
 	router  *router
 	address string
 	owners  *owners
+	advised advised
+	// chatter is nil unless the broker is for devices.
+	chatter *chatter
 	workers sync.WaitGroup
 
 	mu        sync.Mutex
@@ -74,6 +80,13 @@ func Start(o Options) (*Server, error) {
 		o.OnRefusal = func(Refusal) {}
 	}
 	s := &Server{options: o, owners: newOwners(), accounts: map[string]*account{}, conns: map[net.Conn]struct{}{}}
+	if o.Devices != nil {
+		s.chatter = newChatter(o.Devices, o.OnRefusal)
+		s.options.User = func(name string) (User, bool) {
+			user, known := o.Devices[name]
+			return user, known
+		}
+	}
 	if s.router, err = startRouter(o.StoreDir); err != nil {
 		_ = l.Close()
 		return nil, fmt.Errorf("%s: %w", o.Name, err)
@@ -162,4 +175,7 @@ func (s *Server) Close() {
 	s.mu.Unlock()
 	s.router.close()
 	s.workers.Wait()
+	if s.chatter != nil {
+		s.chatter.close()
+	}
 }
