@@ -2,6 +2,7 @@ package broker
 
 import (
 	"math"
+	"slices"
 	"sync"
 	"time"
 
@@ -21,14 +22,24 @@ type reading struct {
 type channel struct {
 	latest reading
 	scans  [scansKept]reading
+	// staleAfter is the channel's own if slow is set, and else the cache's.
+	staleAfter time.Duration
+	slow       bool
+	// takenAt is when a slow channel's latest reading is taken to have been measured.
+	takenAt time.Duration
 }
+
+func (ch *channel) fresh(r reading, now time.Duration) bool {
+	return r.set && now-r.at <= ch.staleAfter
+}
+
+func (ch *channel) live(now time.Duration) bool { return ch.fresh(ch.latest, now) }
 
 // Cache holds the recent readings of a fixed set of channels. The first are
 // the meters, numbered as in the rules. The rest are protected values, such as
 // generator outputs, to which no telemetry mode applies. It is safe to share.
 type Cache struct {
-	meters     int
-	staleAfter time.Duration
+	meters int
 
 	mu       sync.RWMutex
 	channels []channel
@@ -36,7 +47,15 @@ type Cache struct {
 
 // NewCache returns an empty cache whose readings go stale after staleAfter.
 func NewCache(meters, protected int, staleAfter time.Duration) *Cache {
-	return &Cache{meters: meters, staleAfter: staleAfter, channels: make([]channel, meters+protected)}
+	return &Cache{meters: meters, channels: slices.Repeat([]channel{{staleAfter: staleAfter}}, meters+protected)}
+}
+
+// SetSlow gives a channel a staleAfter of its own, for a device that reports seldom.
+// Its reading joins every sample while it is fresh, and a meter's is listed there with its age.
+func (c *Cache) SetSlow(n int, staleAfter time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.channels[n].slow, c.channels[n].staleAfter = true, staleAfter
 }
 
 // Put stores values that one device took together. scan is 0 if the device
@@ -50,18 +69,20 @@ func (c *Cache) Put(channels []int, values []float64, scan uint32, now time.Dura
 		if scan != 0 && scan == ch.latest.scan {
 			r.at = ch.latest.at // Reading one scan again does not make it younger.
 		}
+		// A device that is polled more often than it measures repeats itself. By staleAfter it has measured again.
+		if ch.slow && (!ch.latest.set || r.value != ch.latest.value || now-ch.takenAt >= ch.staleAfter) {
+			ch.takenAt = now
+		}
 		ch.latest, ch.scans[scan%scansKept] = r, r
 	}
 }
 
-func (c *Cache) fresh(r reading, now time.Duration) bool { return r.set && now-r.at <= c.staleAfter }
-
 // latest returns a channel's value, NaN if stale, and the reading's age.
 func (c *Cache) latest(n int, now time.Duration) (value float64, age time.Duration) {
 	c.mu.RLock()
-	r := c.channels[n].latest
+	r, live := c.channels[n].latest, c.channels[n].live(now)
 	c.mu.RUnlock()
-	if !c.fresh(r, now) {
+	if !live {
 		return math.NaN(), now - r.at
 	}
 	return r.value, now - r.at
@@ -96,7 +117,7 @@ func (c *Cache) Stale(now time.Duration) []int {
 	defer c.mu.RUnlock()
 	var stale []int
 	for i := range c.meters {
-		if !c.fresh(c.channels[i].latest, now) {
+		if !c.channels[i].live(now) {
 			stale = append(stale, i)
 		}
 	}

@@ -22,14 +22,26 @@ type Sample struct {
 	ObservedMW []float64
 	// Protected has each protected value at that instant, NaN where unknown.
 	Protected []float64
-	// Age is that of the oldest meter's reading without a scan number, or 0 if there is none.
+	// Age is that of the oldest meter's reading without a scan number, or 0 if there is none. It leaves out those in Slow.
 	Age time.Duration
+	// Slow has an entry for each of Meters and Observed whose channel is slow.
+	Slow []SlowReading
+}
+
+// SlowReading dates the reading of a meter that reports seldom.
+type SlowReading struct {
+	Meter int `json:"meter"`
+	// TakenAt is on the cache's clock, and tells one of the meter's readings from the next.
+	TakenAt time.Duration `json:"taken_at"`
+	Age     time.Duration `json:"age"`
+	// Skewed says that it is too old to pass for one of the sample's instant.
+	Skewed bool `json:"skewed,omitzero"`
 }
 
 // Sample takes the newest scan that the live channels have in common. If they
 // have none, it takes the scan that most of them have, so that one device with
 // a wrong counter loses only its own readings. A channel without scan numbers
-// joins if its reading arrived within maxSkew of that scan. An observation-only
+// joins if its reading arrived within maxSkew of that scan, or if it is slow. An observation-only
 // meter has no say in which scan is taken.
 func (c *Cache) Sample(rules policy.Rules, now, maxSkew time.Duration) Sample {
 	return c.SampleAt(0, rules, now, maxSkew)
@@ -44,7 +56,7 @@ func (c *Cache) SampleAt(wanted uint32, rules policy.Rules, now, maxSkew time.Du
 	var observed []int
 	for n := range c.channels {
 		switch {
-		case !c.fresh(c.channels[n].latest, now):
+		case !c.channels[n].live(now):
 		case n >= c.meters || Filter(0, rules.Meter(n), Control).Weight > 0:
 			live = append(live, n)
 		case Filter(0, rules.Meter(n), Monitor).Quality == ObservationOnly:
@@ -58,9 +70,16 @@ func (c *Cache) SampleAt(wanted uint32, rules policy.Rules, now, maxSkew time.Du
 		Protected: slices.Repeat([]float64{math.NaN()}, len(c.channels)-c.meters),
 	}
 	atInstant := func(n int) (reading, bool) {
-		r := c.channels[n].latest
+		ch := &c.channels[n]
+		r := ch.latest
 		if r.scan != 0 {
 			return c.atScan(n, scan, now)
+		}
+		if age := max(now-ch.takenAt, 0); ch.slow {
+			if n < c.meters {
+				s.Slow = append(s.Slow, SlowReading{Meter: n, TakenAt: ch.takenAt, Age: age, Skewed: age > maxSkew})
+			}
+			return r, true
 		}
 		near := (r.at - instant).Abs() <= maxSkew
 		if near && n < c.meters {
@@ -87,7 +106,7 @@ func (c *Cache) SampleAt(wanted uint32, rules policy.Rules, now, maxSkew time.Du
 
 func (c *Cache) atScan(n int, scan uint32, now time.Duration) (reading, bool) {
 	r := c.channels[n].scans[scan%scansKept]
-	return r, r.scan == scan && c.fresh(r, now)
+	return r, r.scan == scan && c.channels[n].fresh(r, now)
 }
 
 // tally counts the channels that hold one scan.
@@ -110,11 +129,13 @@ func (c *Cache) commonScan(live []int, now time.Duration) (scan uint32, instant 
 	for _, n := range live {
 		ch := &c.channels[n]
 		if ch.latest.scan == 0 {
-			instant = max(instant, ch.latest.at)
+			if !ch.slow { // Else its report would push out the others' readings, which it need not be near.
+				instant = max(instant, ch.latest.at)
+			}
 			continue
 		}
 		for slot, r := range &ch.scans {
-			if r.scan == 0 || !c.fresh(r, now) {
+			if r.scan == 0 || !ch.fresh(r, now) {
 				continue
 			}
 			i := slices.IndexFunc(slots[slot], func(t tally) bool { return t.scan == r.scan })

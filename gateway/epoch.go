@@ -128,7 +128,7 @@ func (g *Gateway) survey() surveyed {
 
 // decideTelemetry chooses what the coming sample may hold, before it is seen.
 func (g *Gateway) decideTelemetry(d *record.Decision, survey surveyed) {
-	evidence := engine.TelemetryEvidence{AnchorMW: survey.AnchorMW, Unavailable: survey.StaleMeters, Overrides: pins(g.overrides)}
+	evidence := engine.TelemetryEvidence{AnchorMW: survey.AnchorMW, Unavailable: survey.StaleMeters, Unanswered: g.inspector.Unanswered(), Overrides: pins(g.overrides)}
 	if survey.AlertSources != nil {
 		evidence.Reports = []engine.Report{{Source: strings.Join(survey.AlertSources, "+"), Flagged: survey.Flagged, Covered: survey.Covered}}
 	}
@@ -163,6 +163,7 @@ func (g *Gateway) decideCommands(d *record.Decision, survey surveyed) journal.Ac
 		ForecastMW: load.ForecastMW, Unavailable: survey.Unavailable, Overrides: d.Evidence.Telemetry.Overrides,
 	}
 	evidence.Delays, evidence.Late = g.weighDelays(survey.Delays)
+	evidence.Slow = g.inspector.Date(sample.Slow, evidence, g.state.Switching)
 	d.Evidence.Command, d.Evidence.Scan, d.Evidence.DemandMW, d.Evidence.FrequencyHz = evidence, sample.Scan, load.DemandMW, sample.FrequencyHz
 	d.Command = g.engine.SelectCommands(&g.state, evidence)
 	// A device that has fallen silent, or epochs that bunch up after a stall, would have one skewed reading count again and again.

@@ -111,6 +111,9 @@ func watchPlant(ctx context.Context, target probe.Target, setup config.Setup, du
 	timing, names := target.Config.Resolved(), slices.Sorted(maps.Keys(poller.Latest()))
 	w = commission.NewWatch(setup.Grid, names)
 	samples := int(duration / timing.Poll)
+	for _, d := range target.Site.Devices {
+		timing.StaleAfter = max(timing.StaleAfter, d.StaleAfter)
+	}
 	bar, tick, patience := newProgress(samples, "watching"), time.NewTicker(timing.Poll), time.Now().Add(timing.StaleAfter)
 	defer bar.finish()
 	defer tick.Stop()

@@ -115,7 +115,7 @@ func (s *EdgeServer) serve(r request) (reply, error) {
 		return answer, errors.New("the request rests on evidence from before this edge started, or from before this engine led it")
 	case r.SampleAt != nil:
 		got := e.SampleAt(*r.SampleAt)
-		answer.Sample = sample{pairs(got.Meters, got.ReadingsMW), pairs(got.Observed, got.ObservedMW), sparse(got.OutputMW), got.Closed, got.Load, got.FrequencyHz, got.Age}
+		answer.Sample = sample{pairs(got.Meters, got.ReadingsMW), pairs(got.Observed, got.ObservedMW), sparse(got.OutputMW), got.Closed, got.Load, got.FrequencyHz, got.Age, got.Slow}
 	case r.Install != nil:
 		return answer, s.install(r, &answer)
 	case r.Dispatch == nil || r.Dispatch.ShedMW != nil && len(r.Dispatch.ShedMW) != e.Site.Buses:

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/sazt/sazt/broker"
 	"github.com/sazt/sazt/internal/api"
 	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/edge"
@@ -103,8 +104,9 @@ type sample struct {
 	OutputMW   values       `json:"protected"`
 	Closed     map[int]bool `json:"closed,omitempty"`
 	edge.Load
-	FrequencyHz float64       `json:"frequency_hz"`
-	Age         time.Duration `json:"age,omitzero"`
+	FrequencyHz float64              `json:"frequency_hz"`
+	Age         time.Duration        `json:"age,omitzero"`
+	Slow        []broker.SlowReading `json:"slow,omitzero"`
 }
 
 type orders struct {

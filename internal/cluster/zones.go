@@ -298,6 +298,11 @@ func (z *Zones) Sample() edge.Sample {
 		one.stamp, s.Age = r.Stamp, max(s.Age, r.Sample.Age)
 		keep(readings, r.Sample.ReadingsMW, one.meters)
 		keep(observed, r.Sample.ObservedMW, one.meters)
+		for _, slow := range r.Sample.Slow {
+			if slices.Contains(one.meters, slow.Meter) {
+				s.Slow = append(s.Slow, slow)
+			}
+		}
 		keep(outputs, r.Sample.OutputMW, one.generators)
 		keep(s.Closed, r.Sample.Closed, one.branches)
 		if one.system {

@@ -110,6 +110,7 @@ version: 1
 #       setpoint: {table: holding, address: 0, type: int16, scale: 0.1, function: 6}
 #       output: {table: input, address: 0, type: int16, scale: 0.1, invalid: [-32768]}
 #   ied-14:
+#     stale_after: 15s
 #     points:
 #       flow-14-15: {topic: site/ied14/power, path: p.kw, scale: 0.001}
 # On IEC 104 a device has "iec104: {address, common_address}", and its points "{ioa, type}".

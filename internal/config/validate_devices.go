@@ -42,6 +42,8 @@ type deviceCheck struct {
 	holders  map[string]string
 	checkers map[field.Protocol]Checker
 	devices  []site.Device
+	// unread has the setpoints that are not read back.
+	unread   []unreadSetpoint
 	warnings []error
 }
 
@@ -61,6 +63,9 @@ func (c *Config) checkDevices(usual *grid.Grid, ac bool, protocols []Protocol) (
 		if err := check.device(name); err != nil {
 			return nil, err
 		}
+	}
+	if err := check.anchors(); err != nil {
+		return nil, err
 	}
 	return check, nil
 }
@@ -90,6 +95,9 @@ func (c *deviceCheck) device(name string) error {
 		return c.source.Errorf(path+".points", "the device has no points; %s", cure)
 	}
 	held.Name, held.Protocol, held.MinWriteInterval, held.SkipUnchanged = name, ProtocolOf(d), d.MinWriteInterval, d.SkipUnchanged
+	if held.StaleAfter, err = c.staleAfter(path, d); err != nil {
+		return err
+	}
 	for _, at := range c.placesOf(name) {
 		n, err := c.claim(at)
 		if err == nil {
@@ -103,6 +111,9 @@ func (c *deviceCheck) device(name string) error {
 			return err
 		}
 		tap.Name, tap.Kind, tap.Format = n.Name, n.Kind, FormatOf(at.Point, n.Kind)
+		if tap.WriteOnly, tap.RewriteEvery, err = c.manners(at, n); err != nil {
+			return err
+		}
 		held.Taps = append(held.Taps, tap)
 	}
 	c.devices = append(c.devices, held)

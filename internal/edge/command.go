@@ -34,6 +34,8 @@ type order struct {
 	// own marks the gateway's own orders. They are never rejected for an excess,
 	// since they sit on the envelope's edge.
 	own bool
+	// repeats is set for a rewrite, which goes whole or not at all.
+	repeats repetition
 }
 
 // decide rules on o under what is in force now.
@@ -43,6 +45,9 @@ func (e *Edge) decide(o order, mw float64) (pep.Decision, policy.Rules) {
 	excess := in.excess
 	if o.own && !fallback {
 		rules, excess = in.own, pep.Clamp
+	}
+	if o.repeats.of != 0 {
+		excess = pep.Reject
 	}
 	if o.breaker != nil {
 		return decideSwitch(o, fallback), rules
@@ -81,7 +86,7 @@ func (o order) inMW(mw float64) *float64 {
 func (e *Edge) newRecord(o order, rules policy.Rules) journal.Command {
 	c := journal.Command{
 		Phase: journal.Forwarding, Unit: o.output.Subject, Client: o.client, RulesVersion: rules.Version(),
-		Result: o.unanswered(), Forced: o.forced, OperatorReason: o.why,
+		Result: o.unanswered(), Forced: o.forced, OperatorReason: o.why, RepeatsSeq: o.repeats.of,
 	}
 	if c.ID == nil {
 		c.ID = append(strconv.AppendUint([]byte(`"gateway-`), e.commands.Add(1), 10), '"')
@@ -142,6 +147,9 @@ func (e *Edge) authorize(c *journal.Command, o order, d pep.Decision) *authorize
 	switch mw, ok = e.shorten(c, o, d, mw); {
 	case !ok:
 		return nil
+	case o.repeats.of != 0 && c.Verdict == pep.Clamped:
+		c.Verdict = pep.Denied
+		return nil
 	case out.spared(mw):
 		c.Reason, c.ConfirmedMW = policy.Unchanged, new(mw)
 		return nil
@@ -180,7 +188,7 @@ func (e *Edge) forward(c *journal.Command, o order, logged authorized) {
 		if objection = e.objection(o); objection != "" {
 			return false
 		}
-		previous, objection = e.commit(c, o, write{at: e.Clock.Now(), seq: c.ForwardingSeq, requestedMW: o.mw, forwardedMW: mw}, logged.screening)
+		previous, objection = e.commit(c, o, write{at: e.Clock.Now(), seq: c.ForwardingSeq, requestedMW: o.mw, forwardedMW: mw, sender: o.sender, repeats: o.repeats.of}, logged.screening)
 		return objection == ""
 	})
 	c.QueueMS, c.DeviceMS = clock.Milliseconds(receipt.Queue), clock.Milliseconds(receipt.Device)
@@ -198,6 +206,9 @@ func (e *Edge) forward(c *journal.Command, o order, logged authorized) {
 	case policy.Busy, policy.Unreachable:
 		o.output.unsent(c.ForwardingSeq, previous)
 		c.Verdict, c.Reason, c.ForwardedMW = pep.Failed, receipt.Failure, nil
+	case policy.DeviceRefused:
+		o.output.refused(c.ForwardingSeq, previous)
+		fallthrough
 	default:
 		c.Verdict, c.Reason = pep.Failed, receipt.Failure
 	}
@@ -212,6 +223,8 @@ func (e *Edge) objection(o order) policy.Reason {
 		return policy.Expired
 	case o.output.resting(e.Clock.Now()):
 		return policy.RateLimited
+	case o.overtaken():
+		return policy.RulesChanged
 	}
 	return ""
 }

@@ -1,6 +1,7 @@
 package edge
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -18,6 +19,8 @@ import (
 // device is a field device and its health.
 type device struct {
 	site.Device
+	// staleAfter is the device's own, or else the gateway's.
+	staleAfter time.Duration
 
 	mu      sync.Mutex
 	heardAt time.Duration
@@ -83,7 +86,7 @@ func (e *Edge) watchDevices() {
 			continue
 		}
 		d.mu.Lock()
-		switch down := now-d.heardAt > e.timing.StaleAfter; {
+		switch down := now-d.heardAt > d.staleAfter; {
 		case down && !d.down:
 			text := d.Name + " is not answering, so its readings are stale"
 			if d.lastFault != nil {
@@ -99,9 +102,9 @@ func (e *Edge) watchDevices() {
 	}
 }
 
-// isRead is false for a device that has only breakers' commands, and so is never heard from.
+// isRead is false for a device that is only written, and so is never heard from.
 func (d *device) isRead() bool {
-	return d.Twin != nil || slices.ContainsFunc(d.Taps, func(tap site.Tap) bool { return tap.Kind != site.Switching })
+	return d.Twin != nil || slices.ContainsFunc(d.Taps, site.Tap.IsRead)
 }
 
 // listSite gives the site's parts their running state.
@@ -109,7 +112,7 @@ func (e *Edge) listSite() {
 	e.devices = make([]*device, len(e.Site.Devices))
 	for id, d := range e.Site.Devices {
 		if e.serves(d.Zone) {
-			e.devices[id] = &device{Device: d, heardAt: e.Clock.Now()}
+			e.devices[id] = &device{Device: d, staleAfter: cmp.Or(d.StaleAfter, e.timing.StaleAfter), heardAt: e.Clock.Now()}
 		}
 	}
 	for _, o := range e.Site.Outputs {
@@ -117,17 +120,24 @@ func (e *Edge) listSite() {
 		if o.Wired() {
 			out.device = e.devices[o.Device]
 		}
+		if out.device != nil && o.Kind == site.Setpoint {
+			out.takeManners(e.Clock.Now())
+		}
 		out.unanchored.Store(o.Wired() && o.Kind == site.Setpoint)
 		e.outputs = append(e.outputs, out)
 	}
 	for _, g := range e.Site.Generators {
-		e.generators = append(e.generators, &generator{Generator: g, output: e.outputs[g.Setpoint], followedMW: g.AssumedMW})
+		e.outputs[g.Setpoint].followedMW = g.AssumedMW
+		e.generators = append(e.generators, &generator{Generator: g, output: e.outputs[g.Setpoint]})
 	}
 	e.meterNamed = map[string]int{}
 	for _, p := range e.Site.Points[:e.Site.Meters] {
 		e.meterNamed[p.Name] = p.Index
 	}
 	for _, p := range e.Site.Points {
+		if p.Wired() && e.Site.Devices[p.Device].StaleAfter > 0 {
+			e.cache.SetSlow(p.Channel, e.Site.Devices[p.Device].StaleAfter)
+		}
 		switch {
 		case !e.serves(p.Zone):
 		case p.Kind == site.Contact:

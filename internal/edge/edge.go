@@ -88,13 +88,14 @@ func Open(o Options) (*Edge, error) {
 }
 
 // StartWatching raises alarms, until Close, for what fails to happen in time. No
-// enforcement waits for it. Call it once rules have been installed.
+// enforcement waits for it. It also writes again the setpoints that would lapse. Call it once rules have been installed.
 func (e *Edge) StartWatching() {
 	e.workers.Go(func() {
 		clock.Every(min(e.timing.Epoch/2, 100*time.Millisecond), e.done, func() {
 			e.watchLease()
 			e.watchPlant()
 			e.watchDevices()
+			e.watchSetpoints()
 			e.watchPeers()
 			e.forgetHits(e.Clock.Now() - calmEpochs*e.timing.Epoch)
 			e.Journal.SumUp(false)

@@ -13,8 +13,6 @@ import (
 type generator struct {
 	site.Generator
 	*output
-	// followedMW is the anchor of a generator that has no setpoint. The output's mu guards it.
-	followedMW float64
 }
 
 // generatorNamed finds a generator's number in the rules, in whichever zone it is.
@@ -24,14 +22,18 @@ func (e *Edge) generatorNamed(name string) (int, bool) {
 }
 
 // anchorOf returns what the coming rules are to be anchored on, and whether the
-// generator can be commanded from there. One with no setpoint follows its output.
+// generator can be commanded from there. One with no setpoint, or none that can be read, follows its output.
 func (e *Edge) anchorOf(g *generator, now time.Duration) (mw float64, available bool) {
+	if g.writeOnly {
+		outputMW, _ := e.cache.Channel(g.Channel, now)
+		return g.follow(outputMW, now)
+	}
 	if g.Wired() {
 		mw, age, known := g.anchor(now)
 		if !known {
 			return g.AssumedMW, false
 		}
-		return mw, age <= e.timing.StaleAfter
+		return mw, age <= g.device.staleAfter
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()

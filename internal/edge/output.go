@@ -11,6 +11,7 @@ import (
 	"github.com/sazt/sazt/internal/link"
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/safety"
+	"github.com/sazt/sazt/internal/trust/identity"
 	"github.com/sazt/sazt/policy"
 )
 
@@ -24,6 +25,10 @@ type output struct {
 	// unanchored refuses commands, from a change that nobody commanded until an
 	// epoch has anchored on it.
 	unanchored atomic.Bool
+	// writeOnly and rewriteEvery are as in site.Tap.
+	writeOnly    bool
+	rewriteEvery time.Duration
+	rewriting    atomic.Bool
 
 	mu          sync.Mutex
 	known       bool
@@ -35,6 +40,13 @@ type output struct {
 	// plannedMW is set while the gateway's own order is on its way.
 	plannedMW *float64
 	lag       safety.Lag
+	// followedMW is the anchor of a generator that has no setpoint, or a write-only one.
+	followedMW float64
+	// readSoundAt is when the setpoint last seemed to be read as it should.
+	readSoundAt time.Duration
+	// kept is the write that rewriteEvery repeats. Its seq is 0 if there is none.
+	kept        write
+	rewrittenAt time.Duration
 }
 
 // write is the latest command that was sent to the device.
@@ -43,7 +55,13 @@ type write struct {
 	requestedMW, forwardedMW float64
 	beforeMW                 float64
 	at                       time.Duration
-	acknowledged             bool
+	acknowledged, refused    bool
+	// movedAt is at, unless the write only repeats what the device holds.
+	movedAt time.Duration
+	// sender is nil for the gateway's own order. repeats is the seq of the command that a rewrite repeats.
+	sender  *identity.Identity
+	repeats uint64
+	unshown unshown
 	// open lasts until a read-back has shown what became of the write.
 	open bool
 }
@@ -60,7 +78,11 @@ func (o *output) mode(rules policy.Rules) policy.GeneratorMode {
 func (o *output) sending(w write) (previous write) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	w.beforeMW, w.open = o.confirmedMW, true
+	w.beforeMW, w.open, w.movedAt = o.confirmedMW, true, w.at
+	if w.repeats != 0 && w.forwardedMW == o.confirmedMW {
+		w.movedAt = o.last.movedAt
+	}
+	w.unshown = o.last.unshown.with(w)
 	previous, o.last = o.last, w
 	return previous
 }
@@ -72,6 +94,20 @@ func (o *output) unsent(seq uint64, previous write) {
 	defer o.mu.Unlock()
 	if o.last.seq == seq {
 		o.last = previous
+	}
+}
+
+// refused notes that the device turned a write down. Nothing would show that of a write-only setpoint, so there it is taken back.
+func (o *output) refused(seq uint64, previous write) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	switch {
+	case o.last.seq != seq:
+	case o.writeOnly:
+		previous.at = o.last.at
+		o.last = previous
+	default:
+		o.last.refused, o.last.unshown = true, previous.unshown
 	}
 }
 
@@ -96,15 +132,18 @@ func (o *output) plan(mw *float64) {
 func (o *output) standing(now, patience time.Duration) (sentMW, heldMW float64, known bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	if heldMW = o.confirmedMW; o.writeOnly { // Its last write stays open, and so counts until the next.
+		heldMW = o.followedMW
+	}
 	switch {
-	case !safety.Usable(o.confirmedMW):
+	case !safety.Usable(heldMW):
 		return 0, 0, false
 	case o.plannedMW != nil:
-		return *o.plannedMW, o.confirmedMW, o.known
-	case o.last.open || o.last.seq != 0 && now-o.last.at < patience:
-		return o.last.forwardedMW, o.confirmedMW, o.known
+		return *o.plannedMW, heldMW, o.known
+	case o.last.open || o.last.seq != 0 && now-o.last.at < max(patience, o.device.StaleAfter):
+		return o.last.forwardedMW, heldMW, o.known
 	}
-	return o.confirmedMW, o.confirmedMW, o.known
+	return heldMW, heldMW, o.known
 }
 
 // reachedMW is how far the generator is taken to have followed what its device holds.
@@ -130,6 +169,9 @@ func (o *output) spared(mw float64) bool {
 		return false
 	}
 	held, last := o.setpoint()
+	if o.writeOnly {
+		return held == mw && last.acknowledged
+	}
 	return held == mw && !last.open
 }
 
@@ -158,33 +200,41 @@ func (e *Edge) anchored(o *output) {
 
 // Holds implements link.Sink.
 func (s sink) Holds(index int, mw float64, readBack bool) {
-	if math.IsNaN(mw) {
+	o, now := s.outputs[index], s.Clock.Now()
+	if math.IsNaN(mw) || readBack && o.writeOnly {
 		return
 	}
-	o, now := s.outputs[index], s.Clock.Now()
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	beforeMW, wasKnown, last := o.confirmedMW, o.known, o.last
 	o.confirmedMW, o.confirmedAt, o.known = mw, now, true
-	o.lag.Aim(mw, now)
+	if !o.writeOnly {
+		o.lag.Aim(mw, now)
+	}
 	if !readBack {
 		o.last.acknowledged = true
+		o.keep()
 		return
 	}
 	o.last.open = false
+	late := o.last.unshown.explains(beforeMW, mw, now)
+	if mw == last.forwardedMW && last.unshown.stands(now) {
+		o.last.unshown = unshown{}
+		o.keep()
+	}
 	// A real device has each write's read-back put on record, even one that agrees.
 	if !wasKnown || mw == beforeMW && (!last.open || last.acknowledged && o.device.Twin != nil) {
 		return
 	}
-	record := journal.Confirmation{Unit: o.Subject, ConfirmedMW: mw, Commanded: last.open}
-	if last.open {
+	record := journal.Confirmation{Unit: o.Subject, ConfirmedMW: mw, Commanded: last.open || late}
+	if record.Commanded {
 		record.ForwardingSeq, record.RequestedMW, record.ForwardedMW = last.seq, &last.requestedMW, &last.forwardedMW
 	}
 	s.Journal.Confirm(record)
 	// A device that applies a write in part, or cuts it to a limit of its own,
 	// ends between where it was and where it was sent.
 	explained := last.open && min(last.beforeMW, last.forwardedMW) <= mw && mw <= max(last.beforeMW, last.forwardedMW)
-	if o.Kind == site.Shedding || explained {
+	if o.Kind == site.Shedding || explained || late {
 		return
 	}
 	rules, _ := s.rules(now)

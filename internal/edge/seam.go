@@ -56,7 +56,7 @@ func (e *Edge) Survey() Survey {
 		if !available {
 			s.Unavailable = append(s.Unavailable, i)
 		}
-		if _, last := g.setpoint(); last.seq != 0 && now-last.at < safety.SettlingTime {
+		if _, last := g.setpoint(); last.seq != 0 && now-last.movedAt < safety.SettlingTime {
 			s.Commanded = append(s.Commanded, i)
 		}
 		s.AnchorMW, s.Delays = append(s.AnchorMW, mw), append(s.Delays, g.device.recentDelays())

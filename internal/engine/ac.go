@@ -32,6 +32,8 @@ type ACSample struct {
 	engine             *Engine
 	readings, outputMW []float64
 	scene              estimator.Scene
+	// Slow, if it is set before Switch, widens those meters' noise.
+	Slow []SlowReading
 	// Expected is what each meter would read by the outputs and the load pattern, and Sigma its noise.
 	Expected, Sigma []float64
 }
@@ -53,6 +55,7 @@ func (a *ACSample) Switch(open, loosened []int) {
 		a.scene = a.engine.expect(g.Connect(open), a.outputMW)
 		a.Expected = a.scene.Expected.Readings(g)
 		a.Sigma = a.noise()
+		a.engine.widen(a.Sigma, a.Slow)
 	}
 	a.Pose(a.scene)
 	for _, row := range loosened {

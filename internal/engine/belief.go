@@ -69,6 +69,7 @@ func (e *Engine) PredictBelief(belief []float64, modes []policy.MeterMode) []flo
 
 // Advance ends the epoch, predicting each belief one step ahead unless it is frozen.
 func (e *Engine) Advance(s *State) {
+	before := s.Belief
 	switch {
 	case s.Frozen:
 	case s.Inspected != nil:
@@ -76,7 +77,8 @@ func (e *Engine) Advance(s *State) {
 	default:
 		s.Belief = e.PredictBelief(s.Belief, s.Meters)
 	}
-	s.Inspected, s.Accusations = nil, nil
+	s.holdUnanswered(before)
+	s.Inspected, s.Accusations, s.Unanswered = nil, nil, nil
 	s.Epoch++
 }
 

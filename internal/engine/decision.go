@@ -162,6 +162,8 @@ type Estimate struct {
 	Switching
 	// Loosened lists, by the estimator's rows, the assumptions about voltages and loads that the readings showed to be wrong.
 	Loosened []int `json:"loosened,omitzero"`
+	// LeftOut lists the meters whose old readings it did without.
+	LeftOut []int `json:"left_out,omitzero"`
 	// AnglesRad is the estimate in use: this one if accepted, else the last valid one, if any.
 	AnglesRad []float64 `json:"angles_rad,omitzero"`
 }

@@ -66,6 +66,7 @@ type diagnosis struct {
 
 func (e *Engine) diagnose(was Switching, ev CommandEvidence, weights, readings []float64) *diagnosis {
 	d := &diagnosis{ACSample: e.NewACSample(readings, ev.OutputMW), evidence: ev, admitted: make([]float64, len(weights))}
+	d.Slow = ev.Slow
 	for meter, w := range weights {
 		d.admitted[meter] = math.Ceil(w)
 	}

@@ -26,8 +26,8 @@ func (e *Engine) sample(modes []meterMode, ev CommandEvidence) (weights, reading
 	return weights, readingsMW
 }
 
-// estimate decides the topology, tests the epoch's sample, and keeps the result in s.
-func (e *Engine) estimate(s *State, ev CommandEvidence) Estimate {
+// estimateFrom decides the topology, tests a sample, and keeps the result in s.
+func (e *Engine) estimateFrom(s *State, ev CommandEvidence) Estimate {
 	weights, readingsMW := e.sample(s.Meters, ev)
 	var (
 		out Estimate
@@ -45,6 +45,7 @@ func (e *Engine) estimate(s *State, ev CommandEvidence) Estimate {
 	s.Switching, e = out.Switching, e.under(out.Open)
 
 	g := e.newGates(ev.OutputMW)
+	e.widen(g.sigmaMW, ev.Slow)
 	c := g.assist(g.cover(weights, e.withheld(s.Meters, s.OwnMeters), e.newOutlook(ev.OutputMW, withLosses(ev.ForecastMW, s.LossMW))))
 	q := c.quality
 	out.Rank, out.DOF, out.TraceRatio = q.Rank, q.DOF, g.traceRatio(q)

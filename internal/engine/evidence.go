@@ -51,8 +51,11 @@ type TelemetryEvidence struct {
 	// AnchorMW is each generator's confirmed setpoint, which sets the expected noise.
 	AnchorMW []float64 `json:"anchor_mw"`
 	// Unavailable lists stale meters. They give no information in any mode.
-	Unavailable []int     `json:"unavailable,omitzero"`
-	Overrides   Overrides `json:"overrides,omitzero"`
+	Unavailable []int `json:"unavailable,omitzero"`
+	// Unanswered lists the slow meters whose latest reading was accused. Their
+	// beliefs cannot fall until another has been examined.
+	Unanswered []int     `json:"unanswered,omitzero"`
+	Overrides  Overrides `json:"overrides,omitzero"`
 }
 
 // CommandEvidence is the epoch's sample and what else is known with it.
@@ -61,6 +64,8 @@ type CommandEvidence struct {
 	// meter has no influence is ignored. Each is in its own meter's unit.
 	Meters     []int     `json:"meters"`
 	ReadingsMW []float64 `json:"readings_mw"`
+	// Slow dates the readings of the meters that report seldom, with influence or without.
+	Slow []SlowReading `json:"slow,omitzero"`
 	// Contacts has an entry for each branch, or is nil if no breaker's contact is known.
 	Contacts []grid.Contact `json:"contacts,omitzero"`
 	// OutputMW is each generator's output at the sample's instant.

@@ -42,7 +42,7 @@ type DCSample struct {
 
 // NewDCSample takes a reading for each meter, and keeps readingsMW. A reading
 // that is never given a weight may be NaN.
-func (f Fitter) NewDCSample(readingsMW, outputMW []float64, open []int) *DCSample {
+func (f Fitter) NewDCSample(readingsMW, outputMW []float64, open []int, slow []SlowReading) *DCSample {
 	e := f.engine.under(open)
 	// The outputs serve the load of this instant, so no forecast is wanted.
 	s := &DCSample{
@@ -52,6 +52,7 @@ func (f Fitter) NewDCSample(readingsMW, outputMW []float64, open []int) *DCSampl
 	if !e.grid.AC {
 		e.assumeDeclared(outputMW)
 	}
+	e.widen(s.gates.sigmaMW, slow)
 	if s.Sigma = s.gates.sigmaMW; s.outlook != nil {
 		s.Expected = s.outlook.readingsMW(e.grid)()
 	}

@@ -148,6 +148,8 @@ type EstimatorParams struct {
 	VoltageNoisePU     float64 `json:"voltage_noise_pu" yaml:"voltage_noise_pu"`
 	ImpedanceSigma     float64 `json:"impedance_sigma" yaml:"impedance_sigma"`
 	HeldVoltageSigmaPU float64 `json:"held_voltage_sigma_pu" yaml:"held_voltage_sigma_pu"`
+	// AgingS is the age at which a slow meter's reading has twice the variance of a new one.
+	AgingS float64 `json:"aging_s" yaml:"aging_s"`
 	// Significance is the chance that the bad-data test rejects an honest sample.
 	Significance  float64 `json:"significance" yaml:"significance"`
 	MinRedundancy int     `json:"min_redundancy" yaml:"min_redundancy"`
@@ -322,7 +324,7 @@ func DefaultParams() Params {
 		},
 		Estimator: EstimatorParams{
 			NoiseShare: 0.02, NoiseFloorPU: 0.001, VoltageNoisePU: 0.003, ImpedanceSigma: 0.02, HeldVoltageSigmaPU: 0.01,
-			Significance: 0.05, MinRedundancy: 1, MaxTraceRatio: 5, GraceEpochs: 1,
+			AgingS: 10, Significance: 0.05, MinRedundancy: 1, MaxTraceRatio: 5, GraceEpochs: 1,
 		},
 		Inspection: InspectionParams{
 			Enabled:  true,

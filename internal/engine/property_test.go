@@ -265,7 +265,7 @@ func TestAnyEvidenceGivesARecordThatCanBeLogged(t *testing.T) {
 			[]GeneratorOverride{{Generator: rapid.IntRange(-1, 7).Draw(t, "generator"), Mode: 9}},
 		}
 		report := Report{Flagged: indices.Draw(t, "flagged"), Covered: indices.Draw(t, "covered"), Detection: number.Draw(t, "detection"), FalseAlarm: number.Draw(t, "false alarm")}
-		r := epoch{Telemetry: w.SelectTelemetry(&w.state, TelemetryEvidence{[]Report{report}, spoil(w.GenerationMW), indices.Draw(t, "stale"), overrides})}
+		r := epoch{Telemetry: w.SelectTelemetry(&w.state, TelemetryEvidence{[]Report{report}, spoil(w.GenerationMW), indices.Draw(t, "stale"), nil, overrides})}
 		ev := w.commandEvidence()
 		ev.ReadingsMW, ev.OutputMW, ev.AnchorMW = spoil(ev.ReadingsMW), spoil(ev.OutputMW), spoil(ev.AnchorMW)
 		ev.ForecastMW = rapid.OneOf(rapid.Just(ev.ForecastMW), number).Draw(t, "forecast")

@@ -28,6 +28,8 @@ type State struct {
 	// only evidence; Accusations are those reports' flags in any case.
 	Inspected   []int        `json:"inspected,omitzero"`
 	Accusations []Accusation `json:"accusations,omitzero"`
+	// Unanswered is the evidence's, and lasts as long.
+	Unanswered []int `json:"unanswered,omitzero"`
 	// LastValidRad is the last estimate that passed every gate, if there has been one.
 	LastValidRad []float64 `json:"last_valid_rad,omitzero"`
 	// LossMW is what the branches lost in that estimate. It is 0 on DC physics.
@@ -90,7 +92,7 @@ func (s State) Clone() State {
 	s.Generators, s.OwnGenerators = slices.Clone(s.Generators), slices.Clone(s.OwnGenerators)
 	s.MeterDwells, s.GeneratorDwells = slices.Clone(s.MeterDwells), slices.Clone(s.GeneratorDwells)
 	s.Inspected, s.Accusations = slices.Clone(s.Inspected), slices.Clone(s.Accusations)
-	s.Open, s.Inferred = slices.Clone(s.Open), slices.Clone(s.Inferred)
+	s.Open, s.Inferred, s.Unanswered = slices.Clone(s.Open), slices.Clone(s.Inferred), slices.Clone(s.Unanswered)
 	return s
 }
 

@@ -11,7 +11,10 @@ import (
 // meters' modes. It replaces the slices in s and never writes to them.
 func (e *Engine) SelectTelemetry(s *State, ev TelemetryEvidence) TelemetryDecision {
 	e = e.under(s.Open)
+	before := s.Belief
 	e.weighReports(s, ev.Reports)
+	s.Unanswered = slices.Clone(ev.Unanswered)
+	s.holdUnanswered(before)
 	d := TelemetryDecision{Frozen: s.Frozen}
 	choice := newSelection(s.Meters, s.OwnMeters, ev.Overrides.meterPins())
 	search := telemetrySearch{

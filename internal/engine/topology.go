@@ -73,8 +73,9 @@ func (e *Engine) switching(open []int, ev CommandEvidence) Switching {
 // there, but one that is seen to carry power is closed whatever its contact says.
 func (e *Engine) followContacts(was Switching, ev CommandEvidence, weights, readingsMW []float64) Switching {
 	open := e.reported(Switching{Open: was.Open}, ev)
+	old := members(oldMeters(ev.Slow), len(weights))
 	for meter, branch := range e.grid.MeterBranch {
-		if weights[meter] > 0 && !e.readsNothing(readingsMW[meter]) {
+		if weights[meter] > 0 && !old[meter] && !e.readsNothing(readingsMW[meter]) {
 			open = slices.DeleteFunc(open, func(b int) bool { return b == branch })
 		}
 	}

@@ -166,6 +166,7 @@ func (p Params) parameters() []parameter {
 
 		{"estimator.noise_share", e.NoiseShare, share},
 		{"estimator.noise_floor_pu", e.NoiseFloorPU, valueRange{1e-6, 1}},
+		{"estimator.aging_s", e.AgingS, valueRange{0.01, 1e6}},
 		{"estimator.voltage_noise_pu", e.VoltageNoisePU, valueRange{1e-5, 1}},
 		{"estimator.impedance_sigma", e.ImpedanceSigma, valueRange{1e-6, 1}},
 		{"estimator.held_voltage_sigma_pu", e.HeldVoltageSigmaPU, valueRange{1e-5, 1}},

@@ -210,6 +210,9 @@ type Tap struct {
 	RewriteEvery time.Duration
 }
 
+// IsRead reports whether the gateway reads a tap. It does not read a breaker's command, or a write-only setpoint.
+func (t Tap) IsRead() bool { return t.Kind != Switching && !t.WriteOnly }
+
 // Message is a value's place on MQTT. Its Topic is empty if there is none.
 type Message struct {
 	Topic   string

@@ -59,6 +59,8 @@ type Command struct {
 	// Shield is in the first record that a verdict of the shield led to. An outcome that follows a
 	// forwarding record has one if a second verdict denied the command, or let a breaker's order go on other grounds.
 	Shield *Screening `json:"shield,omitempty"`
+	// RepeatsSeq, in a rewrite for a device's watchdog, is the forwarding record of the command that it repeats.
+	RepeatsSeq uint64 `json:"repeats_seq,omitempty"`
 	// ForwardingSeq joins an outcome to the record written before forwarding.
 	ForwardingSeq uint64   `json:"forwarding_seq,omitempty"`
 	ConfirmedMW   *float64 `json:"confirmed_mw,omitempty"`

@@ -62,7 +62,7 @@ func (f *foreign) evidence() engine.CommandEvidence {
 }
 
 func (f *foreign) step() {
-	r := epoch{Prior: f.state.Clone(), TelemetryEvidence: engine.TelemetryEvidence{Reports: f.reports, AnchorMW: f.SetpointMW}}
+	r := epoch{Prior: f.state.Clone(), TelemetryEvidence: engine.TelemetryEvidence{Reports: f.reports, AnchorMW: f.SetpointMW, Unanswered: f.inspector.Unanswered()}}
 	if f.accused != nil {
 		r.TelemetryEvidence.Reports = append([]engine.Report{{Source: "ids", Flagged: f.accused}}, f.reports...)
 	}

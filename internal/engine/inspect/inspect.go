@@ -43,6 +43,9 @@ type Inspector struct {
 	// doubt is each meter's running sum of gaps, in standard deviations.
 	doubt []float64
 	runs  []run
+	// dated has the latest reading of each slow meter in the last sample, and predictedMW is what that sample's outputs predicted.
+	dated       map[int]dated
+	predictedMW []float64
 }
 
 // New returns an Inspector that has seen nothing, for the grid and the parameters of e.
@@ -78,6 +81,8 @@ type inspection struct {
 	// readingsMW is NaN where there is none, and observed marks those without influence.
 	readingsMW []float64
 	observed   []bool
+	// skewed marks the slow meters whose readings are judged by the others, and judge none.
+	skewed []bool
 	// expectedMW is what the outputs and the base load pattern predict, which no
 	// meter can sway. It is nil while an output is unknown.
 	expectedMW []float64
@@ -123,6 +128,7 @@ func (in *Inspector) Inspect(scan uint32, ev engine.CommandEvidence, d engine.Co
 			}
 		}
 	}
+	in.noteExamined(residual, comparison, frozen, impossible)
 	p := &in.params
 	return slices.Concat(
 		newReport(p.Residual, SourceResidual, residual), newReport(p.Frozen, SourceFrozen, frozen),
@@ -132,11 +138,11 @@ func (in *Inspector) Inspect(scan uint32, ev engine.CommandEvidence, d engine.Co
 // begin returns nil if no reading is usable.
 func (in *Inspector) begin(ev engine.CommandEvidence, estimate engine.Estimate, observed []int, observedMW []float64) *inspection {
 	meters := len(in.doubt)
-	x := &inspection{Inspector: in, readingsMW: slices.Repeat([]float64{math.NaN()}, meters), observed: make([]bool, meters)}
+	x := &inspection{Inspector: in, readingsMW: slices.Repeat([]float64{math.NaN()}, meters), observed: make([]bool, meters), skewed: markOld(ev.Slow, meters)}
 	usable := false
 	take := func(listed []int, readingsMW []float64, watched bool) {
 		for k, meter := range listed[:min(len(listed), len(readingsMW))] {
-			if mw := readingsMW[k]; meter >= 0 && meter < meters && !math.IsNaN(mw) && !math.IsInf(mw, 0) {
+			if mw := readingsMW[k]; meter >= 0 && meter < meters && !math.IsNaN(mw) && !math.IsInf(mw, 0) && !in.dated[meter].examined {
 				x.readingsMW[meter], x.observed[meter], usable = mw, watched, true
 			}
 		}
@@ -146,7 +152,7 @@ func (in *Inspector) begin(ev engine.CommandEvidence, estimate engine.Estimate, 
 	if !usable {
 		return nil
 	}
-	x.dc = in.fitter.NewDCSample(x.readingsMW, ev.OutputMW, estimate.Open)
+	x.dc = in.fitter.NewDCSample(x.readingsMW, ev.OutputMW, estimate.Open, ev.Slow)
 	if !x.dc.Grid.AC {
 		x.sigma, x.expectedMW, x.persist, x.compare = x.dc.Sigma, x.dc.Expected, 1, &dcComparer{inspection: x}
 		return x
@@ -158,6 +164,7 @@ func (in *Inspector) begin(ev engine.CommandEvidence, estimate engine.Estimate, 
 		}
 	}
 	sample := in.fitter.NewACSample(known, ev.OutputMW)
+	sample.Slow = ev.Slow
 	sample.Switch(estimate.Open, estimate.Loosened)
 	x.sigma, x.persist, x.compare = sample.Sigma, in.params.PersistSamples, acComparer{x, sample, estimate.Open, estimate.Loosened}
 	if x.dc.Expected != nil {

@@ -18,7 +18,7 @@ func (x *inspection) hearObjections(impossible []finding) fit {
 	}
 	weights, strays := make([]float64, len(x.readingsMW)), false
 	for meter, found := range impossible {
-		if found == passed {
+		if found == passed && !x.skewed[meter] {
 			weights[meter], strays = 1, strays || x.stray(meter).Sigmas() >= x.params.SlackSigmas
 		}
 	}

@@ -27,7 +27,7 @@ func (x *inspection) fitWithoutOutliers(impossible []finding) fit {
 	for meter, found := range impossible {
 		switch {
 		case found != passed || f.judged[meter]:
-		case x.observed[meter]:
+		case x.observed[meter] || x.skewed[meter]:
 			withheld = append(withheld, meter)
 		default:
 			weights[meter] = 1

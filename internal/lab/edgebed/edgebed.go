@@ -60,6 +60,10 @@ type Bed struct {
 type Device struct {
 	// Failure is how a write that has been permitted ends.
 	Failure policy.Reason
+	// Acknowledged, if set, hears of each write that the device takes.
+	Acknowledged func(mw float64)
+	// Ahead, if set, is called before a write takes its turn, so that another can go first.
+	Ahead func()
 
 	mu      sync.Mutex
 	waiting func()
@@ -78,6 +82,9 @@ func (*Device) Nearest(mw, _, _ float64) (float64, bool) { return mw, true }
 
 // Write implements link.Writer.
 func (d *Device) Write(mw float64, permit func() bool) link.Receipt {
+	if d.Ahead != nil {
+		d.Ahead()
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.waiting != nil {
@@ -88,6 +95,9 @@ func (d *Device) Write(mw float64, permit func() bool) link.Receipt {
 	}
 	if d.Failure != policy.Unreachable {
 		d.sentMW = append(d.sentMW, mw)
+	}
+	if d.Failure == "" && d.Acknowledged != nil {
+		d.Acknowledged(mw)
 	}
 	return link.Receipt{Failure: d.Failure}
 }

@@ -52,7 +52,7 @@ func realPoints(d site.Device) (points []Point) {
 		p := Point{Use: Reading, Index: tap.Index, Table: tap.Table, Address: tap.Address, Format: tap.Format, SingleWrite: tap.SingleWrite}
 		switch tap.Kind {
 		case site.Setpoint:
-			p.Use = Output
+			p.Use, p.WriteOnly = Output, tap.WriteOnly
 		case site.Switching:
 			p.Use = Command
 		}

@@ -51,7 +51,7 @@ func Start(o Options, sink link.Sink) *Link {
 	m := &Link{sink: sink, turn: link.NewTurn(), loop: link.NewLoop()}
 	var timeout time.Duration
 	for _, d := range o.Devices {
-		polled := slices.DeleteFunc(slices.Clone(d.Points), func(p Point) bool { return p.Use == Command })
+		polled := slices.DeleteFunc(slices.Clone(d.Points), func(p Point) bool { return p.Use == Command || p.WriteOnly })
 		m.units = append(m.units, &unit{Device: d, blocks: planReads(polled)})
 		timeout = max(timeout, d.Timeout)
 	}

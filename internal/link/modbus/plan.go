@@ -36,6 +36,8 @@ type Point struct {
 	Format  point.Format
 	// SingleWrite selects function 6 for a register that is written, instead of 16.
 	SingleWrite bool
+	// WriteOnly marks an Output that is never polled.
+	WriteOnly bool
 }
 
 // Device is one unit behind an address.

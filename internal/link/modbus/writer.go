@@ -19,7 +19,11 @@ func (m *Link) Writers() map[int]link.Writer {
 	for _, u := range m.units {
 		for _, p := range u.Points {
 			if p.Use == Output || p.Use == Command {
-				writers[p.Index] = &writer{m, u, p, blockOf(p)}
+				first := blockOf(p)
+				if p.WriteOnly && len(u.blocks) > 0 { // Any read shows that the connection lives.
+					first = u.blocks[0]
+				}
+				writers[p.Index] = &writer{m, u, p, first}
 			}
 		}
 	}

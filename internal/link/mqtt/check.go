@@ -60,8 +60,12 @@ func (c *checker) checkTopics(p config.Place, kind site.Kind) error {
 		return p.Errorf("", "registers are for Modbus; give this device `modbus: {address: HOST:PORT}`, or give the point a topic")
 	case p.Topic == "":
 		return p.Errorf("", "the topic is missing; add it")
+	case kind == site.Setpoint && config.IsWriteOnly(p.Point):
+		if p.StateTopic != "" || p.StatePath != nil {
+			return p.Errorf("read_back", "a setpoint that is not read back has no state_topic or state_path; remove one or the other")
+		}
 	case kind == site.Setpoint && (p.StateTopic == "" || p.StateTopic == p.Topic):
-		return p.Errorf("state_topic", "a setpoint is confirmed by the device's own report; give the other topic on which it publishes what it holds")
+		return p.Errorf("state_topic", "a setpoint is confirmed by the device's own report; give the other topic on which it publishes what it holds, or set `read_back: false` if it has none")
 	case kind != site.Setpoint && (p.StateTopic != "" || p.StatePath != nil):
 		return p.Errorf("", "only a setpoint has a state_topic or a state_path; remove it")
 	}

@@ -53,7 +53,8 @@ func subscribeToPoints(device int, points []topicPoint, sink link.Sink) []mqttc.
 
 // topicSetpoint is the setpoint of a real MQTT generator. MQTT has no replies,
 // so the device's next report of a new setpoint, or of the one that was sent,
-// stands for its acknowledgement.
+// stands for its acknowledgement. A write-only setpoint has no stateTopic, and
+// counts as taken once it is published.
 //
 // With a binary format it is a breaker's command, which only a contact that
 // shows the new state acknowledges. Without a stateTopic, nothing does.
@@ -127,8 +128,11 @@ func (s *topicSetpoint) Write(mw float64, permit func() bool) link.Receipt {
 		if err := s.client.Publish(s.Topic, s.Payload.Build(s.Format.Raw(mw))); err != nil {
 			return 0, err
 		}
-		if s.stateTopic == "" {
+		if s.stateTopic == "" && s.Format.Binary {
 			return time.Since(start), errUnconfirmed
+		} else if s.stateTopic == "" {
+			s.holds(mw, false)
+			return time.Since(start), nil
 		}
 		timer := time.NewTimer(s.timeout)
 		defer timer.Stop()

@@ -90,7 +90,7 @@ func (l *links) addTwin(id int, d *site.Twin) {
 	l.addTwinBreakers(id, d)
 }
 
-// addReal leaves out a breaker's command, which nothing reports.
+// addReal subscribes to nothing for a breaker's command or a write-only setpoint.
 func (l *links) addReal(id int, d site.Device) {
 	var points []topicPoint
 	for _, tap := range d.Taps {
@@ -106,7 +106,7 @@ func (l *links) addReal(id int, d site.Device) {
 			setpoint := newTopicSetpoint(order, tap.Report.Topic, id, tap.Index, cmp.Or(d.Timeout, l.timing.DeviceTimeout), l.sink)
 			l.setpoints, l.writers[tap.Index], p.Take = append(l.setpoints, setpoint), setpoint, setpoint.Report
 		}
-		if tap.Kind != site.Switching {
+		if tap.IsRead() {
 			points = append(points, p)
 		}
 	}

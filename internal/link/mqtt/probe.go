@@ -16,14 +16,16 @@ import (
 	"github.com/sazt/sazt/internal/wire/mqtt/mqttc"
 )
 
-// messagePatience is how long a point may take to be published.
+// messagePatience is how long a point may take to be published, unless a device's stale_after is longer.
 const messagePatience = 5 * time.Second
 
 // Probe implements link.Driver. It waits for all the devices at once.
 func (Driver) Probe(ctx context.Context, t link.Target, devices []site.Device) map[string]link.Finding {
 	var reported []site.Tap
 	findings, topics := map[string]link.Finding{}, map[string]chan []byte{}
+	patience := messagePatience
 	for _, d := range devices {
+		patience = max(patience, d.StaleAfter)
 		for _, tap := range d.Taps {
 			if tap.Report.Topic == "" {
 				findings[tap.Name] = link.Finding{Source: tap.Order.Topic, Note: "a command's topic has nothing to read"}
@@ -35,14 +37,14 @@ func (Driver) Probe(ctx context.Context, t link.Target, devices []site.Device) m
 	if len(reported) == 0 {
 		return findings
 	}
-	messages, err := nextMessages(ctx, topics, t)
+	messages, err := nextMessages(ctx, topics, t, patience)
 	for _, tap := range reported {
 		found := link.Finding{Source: strings.TrimSpace(tap.Report.Topic + " " + tap.Report.Payload.Path)}
 		switch message, arrived := messages[tap.Report.Topic]; {
 		case err != nil:
 			found.Fault = err
 		case !arrived:
-			found.Fault = errors.New("nothing fresh was published within " + messagePatience.String() + "; a retained message does not count")
+			found.Fault = errors.New("nothing fresh was published within " + patience.String() + "; a retained message does not count, and a slower device needs its own stale_after")
 		default:
 			raw, fault := tap.Report.Payload.Parse(message)
 			found.Raw, found.Value, found.Fault = fmt.Sprintf("%.80s", message), tap.Format.FromRaw(raw), fault
@@ -53,7 +55,7 @@ func (Driver) Probe(ctx context.Context, t link.Target, devices []site.Device) m
 }
 
 // nextMessages returns the first fresh message on each topic that has one in time.
-func nextMessages(ctx context.Context, topics map[string]chan []byte, t link.Target) (map[string][]byte, error) {
+func nextMessages(ctx context.Context, topics map[string]chan []byte, t link.Target, patience time.Duration) (map[string][]byte, error) {
 	o, leave, err := visitBroker(t)
 	if err != nil {
 		return nil, err
@@ -66,7 +68,7 @@ func nextMessages(ctx context.Context, topics map[string]chan []byte, t link.Tar
 			}
 		}})
 	}
-	ctx, cancel := context.WithTimeout(ctx, messagePatience)
+	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	client, err := mqttc.Connect(ctx, o)
 	if err != nil {

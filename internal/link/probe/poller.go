@@ -105,14 +105,14 @@ func (s *store) latest() map[string]Value {
 		for _, tap := range d.Taps {
 			var v Value
 			switch {
-			case tap.Kind == site.Switching:
+			case !tap.IsRead():
 				continue
 			case tap.Kind.IsOutput():
 				v = s.outputs[tap.Index]
 			default:
 				v = s.points[tap.Index]
 			}
-			if v.Device, v.Kind = d.Name, tap.Kind; v.Reads == 0 || time.Since(v.at) > s.staleAfter || math.IsNaN(v.Number) {
+			if v.Device, v.Kind = d.Name, tap.Kind; v.Reads == 0 || time.Since(v.at) > cmp.Or(d.StaleAfter, s.staleAfter) || math.IsNaN(v.Number) {
 				v.Number, v.Fault = math.NaN(), cmp.Or(s.brokerFaults[d.Protocol], s.faults[id])
 			}
 			values[tap.Name] = v

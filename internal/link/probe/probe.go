@@ -83,11 +83,17 @@ func All(ctx context.Context, t Target) []Reading {
 	findings := map[string]link.Finding{}
 	for _, driver := range drivers.All {
 		own := slices.DeleteFunc(slices.Clone(devices), func(d site.Device) bool { return !isReal(d) || d.Protocol != driver.Name() })
+		for i, d := range own {
+			own[i].Taps = slices.DeleteFunc(slices.Clone(d.Taps), func(tap site.Tap) bool { return tap.WriteOnly })
+		}
 		maps.Copy(findings, driver.Probe(ctx, t, own))
 	}
 	readings := []Reading{}
 	for _, d := range devices {
 		for _, tap := range d.Taps {
+			if tap.WriteOnly {
+				findings[tap.Name] = link.Finding{Note: "it is not read back, so the generator is anchored on its output"}
+			}
 			readings = append(readings, reading(d.Name, tap, findings[tap.Name]))
 		}
 	}
