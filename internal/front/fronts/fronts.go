@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"github.com/sazt/sazt/internal/front"
+	"github.com/sazt/sazt/internal/front/dnp3"
 	"github.com/sazt/sazt/internal/front/iec104"
 	"github.com/sazt/sazt/internal/front/modbus"
 	"github.com/sazt/sazt/internal/front/mqtt"
@@ -15,6 +16,7 @@ var table = []front.Front{
 	modbus.Front,
 	mqtt.Front,
 	iec104.Front,
+	dnp3.Front,
 }
 
 // Open takes every front's ports. No client is answered until the host's Serve.

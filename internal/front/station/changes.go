@@ -1,7 +1,5 @@
 package station
 
-import "math"
-
 // known is what a client's last event told of an item, or what held when the client connected.
 type known struct {
 	number  float64
@@ -19,7 +17,7 @@ func (s *Session) mark(item *Item) {
 }
 
 func (s *Session) compare(v Value) {
-	if k := s.known[v.Item.place]; v.State != k.state || math.Abs(v.Number-k.number) > v.Item.deadband {
+	if k := s.known[v.Item.place]; v.State != k.state || v.Item.Moved(k.number, v.Number) {
 		s.mark(v.Item)
 	}
 }

@@ -146,6 +146,13 @@ func (s *Session) Direct(r *edge.Request, o Order) Outcome {
 	return outcomeOf(r.Command(o.command()))
 }
 
+// Deny puts on record an order that the protocol's own rules have stopped.
+func (s *Session) Deny(r *edge.Request, o Order, reason policy.Reason, detail string) {
+	if s.check(r, o) == Done {
+		r.Deny(o.command(), reason, detail)
+	}
+}
+
 // check asks for the role first, so that a client without it learns nothing of the addresses.
 func (s *Session) check(r *edge.Request, o Order) Outcome {
 	unit := ""

@@ -9,6 +9,7 @@ package station
 
 import (
 	"cmp"
+	"math"
 	"net"
 	"slices"
 	"time"
@@ -28,6 +29,9 @@ type Item struct {
 	place, branch int
 	deadband      float64
 }
+
+// Moved reports whether a number has left the item's deadband.
+func (item *Item) Moved(was, is float64) bool { return math.Abs(is-was) > item.deadband }
 
 // Station is the gateway as clients of one protocol see it. It is immutable, and safe to share.
 type Station struct {

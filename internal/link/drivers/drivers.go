@@ -4,6 +4,7 @@ package drivers
 import (
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/link"
+	"github.com/sazt/sazt/internal/link/dnp3"
 	"github.com/sazt/sazt/internal/link/iec104"
 	"github.com/sazt/sazt/internal/link/modbus"
 	"github.com/sazt/sazt/internal/link/mqtt"
@@ -15,6 +16,7 @@ var All = []link.Driver{
 	modbus.Driver{},
 	mqtt.Driver{},
 	iec104.Driver,
+	dnp3.Driver,
 }
 
 func init() { config.PrepareWithDrivers = Prepare }

@@ -189,7 +189,7 @@ func (c *channel) assemble(segment []byte) bool {
 }
 
 func (c *channel) drop(cause Cause, format string, args ...any) {
-	c.refuse(Refusal{cause, fmt.Sprintf(format, args...)})
+	c.refuse(Refusal{Cause: cause, Detail: fmt.Sprintf(format, args...)})
 }
 
 // send writes all of a fragment's frames at once.
@@ -219,6 +219,8 @@ func (c *channel) write(frames []byte) error {
 type Refusal struct {
 	Cause  Cause
 	Detail string
+	// Command is set for NotSelected and SelectExpired, which are told of each command.
+	Command Command
 }
 
 func (r Refusal) Error() string { return r.Detail }

@@ -2,6 +2,7 @@ package dnp3
 
 import (
 	"bytes"
+	"fmt"
 	"math"
 	"time"
 )
@@ -33,7 +34,7 @@ func (o *outstation) control(request []byte, withinRate bool) error {
 		c.forget()
 		return o.reply(request, faults, nil)
 	}
-	verdict := Success
+	verdict, unselected := Success, Refusal{}
 	switch {
 	case !withinRate:
 		verdict = TooManyOperations
@@ -41,8 +42,7 @@ func (o *outstation) control(request []byte, withinRate bool) error {
 		verdict = TooManyOperations
 		o.refuse(Malformed, "%v with %d commands, and the most is %d", function, count, MaxCommands)
 	case function == Operate:
-		first, _ := headers[0].commandAt(0)
-		verdict = o.matchSelect(request, first)
+		verdict, unselected = o.matchSelect(request)
 	}
 	c.forget()
 	succeeded := true
@@ -52,6 +52,9 @@ func (o *outstation) control(request []byte, withinRate bool) error {
 			result := verdict
 			if result == Success {
 				result = o.carryOut(function, command, Status(*status))
+			} else if unselected.Cause != 0 {
+				unselected.Command = command
+				o.handler.Refused(unselected)
 			}
 			*status, succeeded = byte(result), succeeded && result == Success
 		}
@@ -89,19 +92,18 @@ func (o *outstation) parseCommands(function Function, objects []byte) (headers [
 }
 
 // matchSelect lets an operate through only if it follows its select at once, with the next sequence number and the same objects.
-func (o *outstation) matchSelect(operate []byte, first Command) Status {
+func (o *outstation) matchSelect(operate []byte) (Status, Refusal) {
 	switch c := &o.controls; {
 	case c.operateBy.IsZero():
-		o.refuse(NotSelected, "an operate of %v with no select", first)
-	case operate[0]&sequenceBits != nextSequence(c.request[0]) || !bytes.Equal(operate[requestHeaderBytes:], c.request[requestHeaderBytes:]):
-		o.refuse(NotSelected, "an operate of %v whose objects or sequence number do not follow from the select", first)
+		return NoSelect, Refusal{Cause: NotSelected, Detail: "an operate with no select"}
+	case operate[0]&sequenceBits != nextSequence(c.request[0]):
+		return NoSelect, Refusal{Cause: NotSelected, Detail: "an operate whose sequence number does not follow its select's"}
+	case !bytes.Equal(operate[requestHeaderBytes:], c.request[requestHeaderBytes:]):
+		return NoSelect, Refusal{Cause: NotSelected, Detail: "an operate that differs from its select"}
 	case due(c.operateBy, time.Now()):
-		o.refuse(SelectExpired, "an operate of %v more than %v after its select", first, o.SelectTimeout)
-		return Timeout
-	default:
-		return Success
+		return Timeout, Refusal{Cause: SelectExpired, Detail: fmt.Sprintf("an operate over %v after its select", o.SelectTimeout)}
 	}
-	return NoSelect
+	return Success, Refusal{}
 }
 
 func (o *outstation) carryOut(function Function, c Command, given Status) Status {

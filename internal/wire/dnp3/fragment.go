@@ -160,7 +160,7 @@ func unsigned(field []byte) int {
 func parseHeaders(list []header, in []byte, withData bool) ([]header, *Refusal) {
 	for len(in) > 0 {
 		if len(in) < 3 {
-			return list, &Refusal{Malformed, "an object header is cut short"}
+			return list, &Refusal{Cause: Malformed, Detail: "an object header is cut short"}
 		}
 		h := header{object: object{in[0], in[1]}, qualifier: in[2]}
 		size, fault := h.parse(in[3:], withData)
@@ -184,16 +184,16 @@ func (h *header) parse(in []byte, withData bool) (int, *Refusal) {
 	case prefix <= 3 && count8 <= code && code <= count32:
 		width, fields, h.indexBytes = 1<<(code-count8), 1, 1<<prefix>>1
 	default:
-		return 0, &Refusal{Malformed, fmt.Sprintf("has the qualifier %#02x, which is not supported", h.qualifier)}
+		return 0, &Refusal{Cause: Malformed, Detail: fmt.Sprintf("has the qualifier %#02x, which is not supported", h.qualifier)}
 	}
 	if len(in) < width*fields {
-		return 0, &Refusal{Malformed, "is cut short"}
+		return 0, &Refusal{Cause: Malformed, Detail: "is cut short"}
 	}
 	h.count = unsigned(in[:width])
 	if h.ranged() {
 		h.first = h.count
 		if h.count = unsigned(in[width:2*width]) - h.first + 1; h.count < 1 {
-			return 0, &Refusal{Malformed, "has a range that ends before it starts"}
+			return 0, &Refusal{Cause: Malformed, Detail: "has a range that ends before it starts"}
 		}
 	}
 	bits, known := h.bits()
@@ -201,14 +201,14 @@ func (h *header) parse(in []byte, withData bool) (int, *Refusal) {
 	case !withData:
 		bits = 0
 	case !known:
-		return 0, &Refusal{BadObject, "is an unknown object"}
+		return 0, &Refusal{Cause: BadObject, Detail: "is an unknown object"}
 	case bits%8 != 0 && h.indexBytes > 0:
-		return 0, &Refusal{Malformed, "has packed bits with an index"}
+		return 0, &Refusal{Cause: Malformed, Detail: "has packed bits with an index"}
 	}
 	h.objectBytes = bits / 8
 	end := width*fields + h.count*h.indexBytes + (h.count*bits+7)/8
 	if len(in) < end {
-		return 0, &Refusal{Malformed, fmt.Sprintf("has fewer than the %d objects that it counts", h.count)}
+		return 0, &Refusal{Cause: Malformed, Detail: fmt.Sprintf("has fewer than the %d objects that it counts", h.count)}
 	}
 	h.data = in[width*fields : end]
 	return end, nil

@@ -143,7 +143,7 @@ func TestASelectThatFailsInPartArmsNothing(t *testing.T) {
 		b.send("c1 03 2902 17 02 00 2800 00 01 2800 00")
 		b.send("c2 04 2902 17 02 00 2800 00 01 2800 00")
 		b.expect("c1 81 0000 2902 17 02 00 2800 00 01 2800 09", "c2 81 0000 2902 17 02 00 2800 02 01 2800 02")
-		b.want(0, NotSelected)
+		b.want(0, NotSelected, NotSelected)
 	})
 }
 
