@@ -67,8 +67,8 @@ func TestSnapshotCarriesTheWholeState(t *testing.T) {
 	s.Operating.FlowMW[4], s.Operating.InjectionMW[2], s.Operating.VoltagePU[9] = 80, -2.4, 1.04
 	s.LossMW, s.Switching = 5.5, engine.Switching{Open: []int{5, 11}, Inferred: []int{2, 11}}
 	for field, value := range reflect.ValueOf(*s).Fields() {
-		// These two end with their epoch, which a successor never resumes.
-		if value.IsZero() && field.Name != "Inspected" && field.Name != "Accusations" {
+		// These three end with their epoch, which a successor never resumes.
+		if value.IsZero() && field.Name != "Inspected" && field.Name != "Accusations" && field.Name != "Unanswered" {
 			t.Errorf("engine.State has a field %s that this test does not set; see that snapshots carry it", field.Name)
 		}
 	}

@@ -43,7 +43,9 @@ type Inspector struct {
 	// doubt is each meter's running sum of gaps, in standard deviations.
 	doubt []float64
 	runs  []run
-	// dated has the latest reading of each slow meter in the last sample, and predictedMW is what that sample's outputs predicted.
+	// dated has each slow meter's latest reading, even while it is stale or isolated. slow lists
+	// those in the last sample, and predictedMW is what that sample's outputs predicted.
+	slow        []engine.SlowReading
 	dated       map[int]dated
 	predictedMW []float64
 }
@@ -53,7 +55,7 @@ func New(e *engine.Engine) *Inspector {
 	meters := len(e.Grid().Meters)
 	return &Inspector{
 		fitter: e.NewFitter(), params: e.Params().Inspection, capacityMW: meterCapacitiesMW(e.Grid()),
-		hearsWithheld: e.Params().Policy == engine.Robust, doubt: make([]float64, meters), runs: make([]run, meters),
+		hearsWithheld: e.Params().Policy == engine.Robust, doubt: make([]float64, meters), runs: make([]run, meters), dated: map[int]dated{},
 	}
 }
 

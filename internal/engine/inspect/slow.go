@@ -23,17 +23,17 @@ type dated struct {
 
 // Date returns the Slow of a sample's evidence. Give it every sample, before the engine and Inspect.
 func (in *Inspector) Date(slow []broker.SlowReading, ev engine.CommandEvidence, was engine.Switching) (readings []engine.SlowReading) {
-	known, lastMW := in.dated, in.predictedMW
-	if in.dated, in.predictedMW = nil, nil; len(slow) == 0 {
+	lastMW := in.predictedMW
+	if in.slow, in.predictedMW = nil, nil; len(slow) == 0 {
 		return nil
 	}
-	in.dated, in.predictedMW = map[int]dated{}, in.fitter.PredictMW(ev, was)
+	in.predictedMW = in.fitter.PredictMW(ev, was)
 	if lastMW == nil {
 		lastMW = in.predictedMW
 	}
 	for _, r := range slow {
 		nowMW := in.predictedMW[r.Meter]
-		d, seen := known[r.Meter]
+		d, seen := in.dated[r.Meter]
 		if !seen || d.takenAt != r.TakenAt {
 			d = dated{takenAt: r.TakenAt, predictedMW: [2]float64{lastMW[r.Meter], nowMW}, accused: d.accused}
 		}
@@ -42,24 +42,25 @@ func (in *Inspector) Date(slow []broker.SlowReading, ev engine.CommandEvidence, 
 		readings = append(readings, engine.SlowReading{Meter: r.Meter, AgeS: r.Age.Seconds(), MovedMW: math.Round(movedMW*1e3) / 1e3, Old: r.Skewed || d.examined})
 	}
 	slices.SortFunc(readings, func(a, b engine.SlowReading) int { return cmp.Compare(a.Meter, b.Meter) })
-	return readings
+	in.slow = readings
+	return slices.Clone(readings)
 }
 
 // Unanswered lists the slow meters of the last sample that stand accused, for the next epoch's TelemetryEvidence.
 func (in *Inspector) Unanswered() (meters []int) {
-	for meter, d := range in.dated {
-		if d.accused {
-			meters = append(meters, meter)
+	for _, r := range in.slow {
+		if in.dated[r.Meter].accused {
+			meters = append(meters, r.Meter)
 		}
 	}
-	slices.Sort(meters)
 	return meters
 }
 
 // noteExamined spends the slow meters' new readings. Only being set against the other meters
 // clears one, since a false reading need be neither frozen nor impossible.
 func (in *Inspector) noteExamined(residual, comparison, frozen, impossible []finding) {
-	for meter, d := range in.dated {
+	for _, r := range in.slow {
+		meter, d := r.Meter, in.dated[r.Meter]
 		if d.examined {
 			continue
 		}

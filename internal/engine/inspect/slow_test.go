@@ -162,3 +162,24 @@ func TestOnDCPhysicsAnOldFlowDoesNotOverruleAContact(t *testing.T) {
 		}
 	}
 }
+
+func TestAReadingIsNotNewAgainAfterItsMeterWasHidden(t *testing.T) {
+	e := newLiveEngine(t)
+	s, meter := newSite(e, 1, 0, false), meterIndex(t, "flow-2-4")
+	for _, c := range []struct {
+		dates []broker.SlowReading
+		old   []bool
+	}{
+		{[]broker.SlowReading{{Meter: meter, TakenAt: 1}}, []bool{false}},
+		{nil, nil},
+		{[]broker.SlowReading{{Meter: meter, TakenAt: 1}}, []bool{true}},
+		{[]broker.SlowReading{{Meter: meter, TakenAt: 2}}, []bool{false}},
+	} {
+		ev := s.commandEvidence()
+		ev.Slow = s.inspector.Date(c.dates, ev, engine.Switching{})
+		s.inspector.Inspect(0, ev, e.Estimate(&s.state, ev), nil, nil)
+		if !slices.EqualFunc(ev.Slow, c.old, func(r engine.SlowReading, old bool) bool { return r.Old == old }) {
+			t.Errorf("%+v is dated %+v", c.dates, ev.Slow)
+		}
+	}
+}
