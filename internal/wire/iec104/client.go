@@ -10,6 +10,8 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"github.com/sazt/sazt/internal/wire/listen"
 )
 
 // ClientOptions say how to be a controlling station.
@@ -76,6 +78,13 @@ func (c *Client) Err() error { return c.c.err() }
 
 // Close hangs up. Receive is not called after it returns.
 func (c *Client) Close() {
+	if secure, ok := c.c.socket.(*tls.Conn); ok && c.Err() == nil {
+		// A station may raise an alarm if TLS ends with no goodbye, but one that does not read must not hold us.
+		c.c.end(net.ErrClosed)
+		impatience := time.AfterFunc(100*time.Millisecond, func() { listen.HangUp(secure) })
+		_ = secure.CloseWrite()
+		impatience.Stop()
+	}
 	_ = c.c.fail(net.ErrClosed)
 	c.workers.Wait()
 }

@@ -63,6 +63,24 @@ func TestAClientKeepsTheTimers(t *testing.T) {
 	})
 }
 
+func TestTestWaitsForItsConfirmation(t *testing.T) {
+	withClient(t, func(t *testing.T, p *peer, c *Client) {
+		test := func() error { return c.Test(t.Context()) }
+		first, second := later(test), later(test)
+		p.expect(TestAct, 0)
+		if p.expectNothing(); len(first)+len(second) > 0 {
+			t.Fatal("a test ended with no answer")
+		}
+		p.signal(TestConfirm)
+		if err := errors.Join(<-first, <-second); err != nil {
+			t.Fatal(err)
+		}
+		if err := test(); !errors.Is(err, ErrTimeout) {
+			t.Fatalf("a test with no answer gives %v", err)
+		}
+	})
+}
+
 func TestAClientAcknowledgesAtOnceWhileItStops(t *testing.T) {
 	withClient(t, func(t *testing.T, p *peer, c *Client) {
 		stopped := later(func() error { return c.Stop(t.Context()) })
