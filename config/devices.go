@@ -2,6 +2,7 @@ package config
 
 import (
 	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/point"
 )
 
@@ -9,9 +10,34 @@ import (
 // gen-2.setpoint. Only [Load] reads a PointsFile.
 type Device = config.Device
 
-// ModbusLink is how to reach a Modbus device: its Address, and optionally a UnitID, a Timeout and
-// TLS.
+// ModbusLink is how to reach a Modbus device: its Address or its Serial port, and optionally a
+// UnitID, a Timeout and TLS.
 type ModbusLink = config.ModbusLink
+
+// Framing is how a [ModbusLink] wraps its requests.
+type Framing = site.Framing
+
+// The framings.
+const (
+	FramingTCP = site.FramingTCP
+	FramingRTU = site.FramingRTU
+)
+
+// Parity is that of a [ModbusLink] on a serial port.
+type Parity = site.Parity
+
+// The parities.
+const (
+	ParityNone = site.ParityNone
+	ParityEven = site.ParityEven
+	ParityOdd  = site.ParityOdd
+)
+
+// ThenWrite is the Value that goes to an Address after each write of a [Point].
+type ThenWrite = config.ThenWrite
+
+// Part is one of the values in a [Point]'s Sum. It has a Point's fields.
+type Part = config.Part
 
 // MQTTLink has the Password and the Timeout of a device on the field's broker.
 type MQTTLink = config.MQTTLink
@@ -50,6 +76,9 @@ const (
 	Uint16  = point.Uint16
 	Int32   = point.Int32
 	Uint32  = point.Uint32
+	Int64   = point.Int64
+	Uint64  = point.Uint64
+	Float64 = point.Float64
 )
 
 // ByteOrder is the order of a number's bytes, of which A is the most significant.

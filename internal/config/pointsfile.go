@@ -33,7 +33,7 @@ func (c *Config) loadPointsFiles(dir string) error {
 		var halfFilled []csvtable.Place
 		for _, row := range table.Rows {
 			p, key := row.Value, strings.ToLower(row.Name)
-			if p.Address == nil && p.IOA == nil && p.Index == nil && p.Topic == "" && p.StateTopic == "" {
+			if p.Address == nil && p.Sum == nil && p.IOA == nil && p.Index == nil && p.Topic == "" && p.StateTopic == "" {
 				if !reflect.ValueOf(p).IsZero() {
 					halfFilled = append(halfFilled, row.Place)
 				}
@@ -41,7 +41,7 @@ func (c *Config) loadPointsFiles(dir string) error {
 			}
 			p.row = row.Place
 			if earlier, twice := d.Points[key]; twice {
-				return row.Errorf("%.70s is set twice, here and as %s; remove one", key, Place{earlier, c.source, name, key})
+				return row.Errorf("%.70s is set twice, here and as %s; remove one", key, Place{earlier, c.source, name, key, ""})
 			}
 			d.Points[key] = p
 		}

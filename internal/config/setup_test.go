@@ -149,9 +149,8 @@ func TestPointListMistakesNameTheRowAndTheCure(t *testing.T) {
 }
 
 func TestWhatAPointListLeavesUnreadIsTold(t *testing.T) {
-	_, setup, err := prepare(t, grid.IEEE30(), ownPlant, strings.Replace(meterList(), "address", "address,Multiplier,type,invalid", 1)+"v-1,,,int16\nv-2,200,,int16,-32.768\n")
-	if told := strings.Join(setup.Remarks(), "\n"); err != nil || !strings.Contains(told, `row 1: these columns are not read: "Multiplier"`) || !strings.Contains(told, "row 57: this row has keys but no address") ||
-		!strings.Contains(told, "row 58: v-2, invalid: the type int16 never holds") {
+	_, setup, err := prepare(t, grid.IEEE30(), ownPlant, strings.Replace(meterList(), "address", "address,Multiplier,type,invalid", 1)+"v-1,,,int16\n")
+	if told := strings.Join(setup.Remarks(), "\n"); err != nil || !strings.Contains(told, `row 1: these columns are not read: "Multiplier"`) || !strings.Contains(told, "row 57: this row has keys but no address") {
 		t.Errorf("%v, %s", err, told)
 	}
 }

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"maps"
 	"regexp"
 	"slices"
@@ -100,17 +99,13 @@ func (c *deviceCheck) device(name string) error {
 	}
 	for _, at := range c.placesOf(name) {
 		n, err := c.claim(at)
-		if err == nil {
-			err = cmp.Or(checkNoObject(at, held.Protocol), c.point(at, n))
-		}
 		if err != nil {
 			return err
 		}
-		tap, err := checker.Point(at, n.Kind)
+		tap, err := c.tap(checker, at, n)
 		if err != nil {
 			return err
 		}
-		tap.Name, tap.Kind, tap.Format = n.Name, n.Kind, FormatOf(at.Point, n.Kind)
 		if tap.WriteOnly, tap.RewriteEvery, err = c.manners(at, n); err != nil {
 			return err
 		}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 
@@ -19,6 +18,8 @@ type Place struct {
 	source *strictyaml.Document
 	// Device holds the point, and Key is the point's name as it was written.
 	Device, Key string
+	// part is the path to a part of a sum, such as sum.0.
+	part string
 }
 
 func (p Place) path() string { return "devices." + p.Device + ".points." + p.Key }
@@ -33,6 +34,7 @@ func (p Place) String() string {
 
 // Errorf reports a mistake in one of the point's keys, or in the whole point if key is empty.
 func (p Place) Errorf(key, format string, args ...any) error {
+	key = strings.Trim(p.part+"."+key, ".")
 	if p.row.Row == 0 {
 		return p.source.Errorf(strings.TrimSuffix(p.path()+"."+key, "."), format, args...)
 	}
@@ -44,7 +46,7 @@ func (c *Config) placesOf(device string) []Place {
 	var places []Place
 	points := c.Devices[device].Points
 	for _, key := range slices.Sorted(maps.Keys(points)) {
-		places = append(places, Place{points[key], c.source, device, key})
+		places = append(places, Place{points[key], c.source, device, key, ""})
 	}
 	slices.SortStableFunc(places, func(a, b Place) int {
 		return cmp.Or(cmp.Compare(a.row.Row, b.row.Row), cmp.Compare(c.source.Line(a.path()), c.source.Line(b.path())))
@@ -58,19 +60,16 @@ func (c *deviceCheck) point(p Place, n site.Name) error {
 	switch {
 	case format.Scale == 0:
 		return p.Errorf("scale", "a scale of 0 would make every value the same; give what one raw step is worth, such as 0.1")
+	case p.Address == nil && p.Sum == nil && (p.ScaleAddress != nil || p.ThenWrite != nil):
+		return p.Errorf("", "scale_address and then_write are for a Modbus point that has an address; add that, or remove them")
 	case p.Bit != nil && !n.Kind.IsBinary():
 		return p.Errorf("bit", "only a breaker is a single bit; remove this")
 	case p.Invert && !n.Kind.IsBinary():
 		return p.Errorf("invert", "only a breaker can be inverted; for a reversed sign use `scale: -1`")
 	case p.Bit != nil && (format.Scale != 1 || p.Offset != 0):
 		return p.Errorf("bit", "a bit has no scale or offset; remove them, and use `invert: true` if 0 means closed")
-	case p.Bit != nil && (format.Type == point.Float32 || int(*p.Bit) >= 16*format.Registers()):
-		return p.Errorf("bit", "a %s has no bit %d; bits count from 0 to 15 in a uint16, and to 31 in a uint32", format.Type, *p.Bit)
-	}
-	for _, marker := range p.Invalid {
-		if marker != math.Trunc(marker) && format.Type != point.Float32 && format.Type != point.Decimal {
-			c.warnings = append(c.warnings, p.Errorf("invalid", "the type %s never holds %g; give the raw number, before any scale and with no separator for thousands", format.Type, marker))
-		}
+	case p.Bit != nil && (format.Type == point.Float32 || format.Type == point.Float64 || int(*p.Bit) >= 16*format.Registers()):
+		return p.Errorf("bit", "a %s has no bit %d; bits count from 0 to 15 in a uint16, to 31 in a uint32, and to 63 in a uint64", format.Type, *p.Bit)
 	}
 	if n.Kind == site.Setpoint {
 		gen := c.grid.Generators[n.Index]

@@ -193,7 +193,7 @@ func (e *Edge) forward(c *journal.Command, o order, logged authorized) {
 	})
 	c.QueueMS, c.DeviceMS = clock.Milliseconds(receipt.Queue), clock.Milliseconds(receipt.Device)
 	if receipt.Cause != nil {
-		c.Detail = receipt.Cause.Error()
+		c.Detail, c.DeviceException = receipt.Cause.Error(), receipt.Exception
 	}
 	if o.breaker != nil {
 		e.conclude(c.ForwardingSeq, receipt.Failure)

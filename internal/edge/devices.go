@@ -30,6 +30,8 @@ type device struct {
 	faults, faultsWhenDown int
 	lastFault              error
 	delays                 timing.Window
+	// wholeAt is when it was last seen with no stale point, or down.
+	wholeAt time.Duration
 }
 
 // sink is the Edge as its links see it.
@@ -112,7 +114,7 @@ func (e *Edge) listSite() {
 	e.devices = make([]*device, len(e.Site.Devices))
 	for id, d := range e.Site.Devices {
 		if e.serves(d.Zone) {
-			e.devices[id] = &device{Device: d, staleAfter: cmp.Or(d.StaleAfter, e.timing.StaleAfter), heardAt: e.Clock.Now()}
+			e.devices[id] = &device{Device: d, staleAfter: cmp.Or(d.StaleAfter, e.timing.StaleAfter), heardAt: e.Clock.Now(), wholeAt: e.Clock.Now()}
 		}
 	}
 	for _, o := range e.Site.Outputs {

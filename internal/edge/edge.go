@@ -96,6 +96,7 @@ func (e *Edge) StartWatching() {
 			e.watchPlant()
 			e.watchDevices()
 			e.watchSetpoints()
+			e.watchPoints()
 			e.watchPeers()
 			e.forgetHits(e.Clock.Now() - calmEpochs*e.timing.Epoch)
 			e.Journal.SumUp(false)

@@ -53,6 +53,7 @@ type Field struct {
 // Connect has each driver start a link to the wanted devices of its protocol.
 func Connect(drivers []Driver, o FieldOptions) (*Field, error) {
 	f := &Field{Writers: map[int]Writer{}}
+	o = o.inParts()
 	for _, driver := range drivers {
 		var devices []int
 		for id, d := range o.Site.Devices {

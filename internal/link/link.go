@@ -52,6 +52,8 @@ type Receipt struct {
 	// Failure is empty if the device acknowledged the write.
 	Failure policy.Reason
 	Cause   error
+	// Exception is the code with which a Modbus device answered, or 0.
+	Exception uint8
 	// Queue is the wait for the connection, and Device the wait for the answer.
 	Queue, Device time.Duration
 }

@@ -151,9 +151,19 @@ type Device struct {
 	StaleAfter time.Duration
 }
 
+// Places returns the device's taps, with the parts of each sum in its stead.
+func (d Device) Places() (taps []Tap) {
+	for _, tap := range d.Taps {
+		if taps = append(taps, tap.Parts...); tap.Parts == nil {
+			taps = append(taps, tap)
+		}
+	}
+	return taps
+}
+
 // Topics returns what a real MQTT device publishes, and what it subscribes to.
 func (d Device) Topics() (publishes, subscribes []string) {
-	for _, tap := range d.Taps {
+	for _, tap := range d.Places() {
 		if tap.Report.Topic != "" {
 			publishes = append(publishes, tap.Report.Topic)
 		}

@@ -30,6 +30,8 @@ type Result struct {
 	State string `json:"state,omitempty"`
 	// Limit names what made the shield cut or deny the command, as in "line 12-13 would reach 118%".
 	Limit string `json:"limit,omitempty"`
+	// DeviceException is the code with which a Modbus device answered the write.
+	DeviceException uint8 `json:"device_exception,omitempty"`
 }
 
 // Phase tells a command's two records apart.

@@ -13,6 +13,10 @@ import (
 // generatorValues counts a generator's output and the two ends of its envelope.
 const generatorValues = 3
 
+// generatorMirror is the holding register at which a generator's input registers begin again,
+// since its setpoint has the first. Every other input register is mirrored at its own address.
+const generatorMirror = 100
+
 // view is one block's registers, as one request sees them.
 type view struct {
 	request *edge.Request
@@ -26,7 +30,7 @@ type view struct {
 func (v *view) read(r mbserver.Request, registers []uint16) bool {
 	first := int(r.Address) - v.block.Offset
 	end := first + len(registers)
-	if r.Function == mbserver.ReadInput && v.block.Kind == field.Generator && first == site.StatusAddress && len(registers) == 1 {
+	if v.block.Kind == field.Generator && first == site.StatusAddress && len(registers) == 1 {
 		registers[0] = uint16(v.generator.Mode)
 		return true
 	}
@@ -48,12 +52,14 @@ func (v *view) read(r mbserver.Request, registers []uint16) bool {
 // pair returns the registers at an even address and the next.
 func (v *view) pair(function uint8, address int) (uint32, bool) {
 	block, i := v.block, address/2
-	switch {
-	case function == mbserver.ReadHolding:
-		if block.Kind != field.Generator || i != 0 {
-			return 0, false
+	if function == mbserver.ReadHolding && block.Kind == field.Generator {
+		if i == 0 {
+			return float32Bits(v.request.Setpoint(block.Generator)), true
 		}
-		return float32Bits(v.request.Setpoint(block.Generator)), true
+		i -= generatorMirror / 2
+	}
+	switch {
+	case i < 0:
 	case i < len(block.Channels) || block.Kind == field.Generator && i < generatorValues:
 		return float32Bits(v.value(i)), true
 	case block.Kind == field.Station && address >= site.StatusAddress && i-site.StatusAddress/2 < len(block.Channels):

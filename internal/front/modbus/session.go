@@ -143,5 +143,11 @@ func exceptionFor(result journal.Result) mbserver.Exception {
 	if result.Verdict == pep.Allowed || result.Verdict == pep.Clamped {
 		return mbserver.None
 	}
+	// A device's 01, 02 and 0A are about the gateway's own request, and here they would mean a denial.
+	switch said := mbserver.Exception(result.DeviceException); {
+	case result.Reason != policy.DeviceRefused:
+	case said != mbserver.None && said != mbserver.IllegalFunction && said != mbserver.IllegalAddress && said != mbserver.PathUnavailable:
+		return said
+	}
 	return cmp.Or(exceptions[result.Reason], mbserver.DeviceFailure)
 }

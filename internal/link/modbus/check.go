@@ -2,6 +2,7 @@ package modbus
 
 import (
 	"cmp"
+	"math"
 	"strings"
 	"time"
 
@@ -15,11 +16,13 @@ type checker struct {
 	config    *config.Config
 	warn      func(error)
 	registers map[register][]claim
+	// lines has the first device at each address or serial port.
+	lines map[string]string
 }
 
 // NewChecker implements link.Driver.
 func (Driver) NewChecker(c *config.Config, warn func(error)) config.Checker {
-	return &checker{c, warn, map[register][]claim{}}
+	return &checker{c, warn, map[register][]claim{}, map[string]string{}}
 }
 
 func (c *checker) Device(name string, d config.Device) (held site.Device, err error) {
@@ -27,7 +30,13 @@ func (c *checker) Device(name string, d config.Device) (held site.Device, err er
 	if max(m.Timeout, m.ConnectPause, m.RequestPause) > time.Minute {
 		return held, c.config.Errorf(path, "a timeout or a pause is too long; use at most 1m")
 	}
-	held = site.Device{Timeout: m.Timeout, Modbus: site.ModbusLink{ModbusLine: site.ModbusLine{Address: m.Address}, UnitID: m.Unit(), ConnectPause: m.ConnectPause, RequestPause: m.RequestPause}}
+	held = site.Device{Timeout: m.Timeout, Modbus: site.ModbusLink{
+		ModbusLine: lineOf(m), UnitID: m.Unit(), ConnectPause: m.ConnectPause, RequestPause: m.RequestPause, MaxRegisters: int(m.MaxRegisters),
+		AnyUnitID: m.CheckUnitID != nil && !*m.CheckUnitID, AnyTransactionID: m.CheckTransactionID != nil && !*m.CheckTransactionID,
+	}}
+	if err := c.checkLine(name, m); err != nil {
+		return held, err
+	}
 	if m.TLS != nil {
 		if m.TLS.CA == "" || m.TLS.Cert == "" {
 			return held, c.config.Errorf(path+".tls", "Modbus/TCP Security is mutual; give ca, cert and key")
@@ -36,14 +45,66 @@ func (c *checker) Device(name string, d config.Device) (held site.Device, err er
 			return held, c.config.Errorf(path+".tls", "%v", err)
 		}
 	}
-	return held, config.CheckAddress(c.config, path+".address", m.Address)
+	return held, nil
 }
 
 func (c *checker) Point(p config.Place, kind site.Kind) (site.Tap, error) {
-	if err := cmp.Or(checkTable(p, kind), checkFunction(p, kind)); err != nil {
+	if err := cmp.Or(checkTable(p, kind), checkFunction(p, kind), checkMarkers(p, kind)); err != nil {
 		return site.Tap{}, err
 	}
-	return site.Tap{Table: tableOf(p.Point, kind), Address: *p.Address, SingleWrite: p.Function == 6}, c.claimRegisters(p, kind)
+	tap := site.Tap{Table: tableOf(p.Point, kind), Address: *p.Address, SingleWrite: p.Function == 6, ScaleAddress: p.ScaleAddress}
+	err := cmp.Or(c.claimRegisters(p, kind), c.checkScaleAddress(p, kind))
+	if err == nil && p.ThenWrite != nil {
+		tap.ThenWrite, err = c.followUp(p, kind)
+	}
+	return tap, err
+}
+
+func checkMarkers(p config.Place, kind site.Kind) error {
+	format := config.FormatOf(p.Point, kind)
+	for _, marker := range p.Invalid {
+		if !format.CanMatch(marker) {
+			return p.Errorf("invalid", "the type %s never holds %g; give the raw number or its bits, before any scale and with no separator for thousands", format.Type, marker)
+		}
+	}
+	return nil
+}
+
+func (c *checker) checkScaleAddress(p config.Place, kind site.Kind) error {
+	if p.ScaleAddress == nil {
+		return nil
+	}
+	switch first, end := (Point{Address: *p.Address, Format: config.FormatOf(p.Point, kind), ScaleAddress: p.ScaleAddress}).span(); {
+	case kind.IsOutput():
+		return p.Errorf("scale_address", "the power of ten could change between its read and the write, and the device then hold ten times what was allowed; give a fixed `scale`")
+	case kind.IsBinary():
+		return p.Errorf("scale_address", "a contact has no power of ten; remove this")
+	case end-first > maxReadRegisters:
+		return p.Errorf("scale_address", "a value and its power of ten are read in one request, of at most %d registers, and these span %d; check both addresses", maxReadRegisters, end-first)
+	}
+	return c.claim(p, "scale_address", tableOf(p.Point, kind), int(*p.ScaleAddress), claim{by: "the scale_address of " + p.String(), bits: math.MaxUint16, sharedWith: "scale_address"})
+}
+
+func (c *checker) followUp(p config.Place, kind site.Kind) (*site.FollowUp, error) {
+	then := p.ThenWrite
+	table := cmp.Or(then.Table, point.Holding)
+	switch {
+	case !kind.IsOutput():
+		return nil, p.Errorf("then_write", "only a setpoint or a breaker's command is written; remove this")
+	case then.Address == nil || then.Value == nil:
+		return nil, p.Errorf("then_write", "give both an address and a value, as in {address: 4, value: 1}")
+	case table != point.Holding && table != point.Coil:
+		return nil, p.Errorf("then_write", "the %s table cannot be written; use holding or coil", table)
+	case table == point.Coil && (*then.Value > 1 || then.Function != 0 && then.Function != 5):
+		return nil, p.Errorf("then_write", "a coil takes 0 or 1, by function 5; use those")
+	case table == point.Holding && then.Function != 0 && then.Function != 6 && then.Function != 16:
+		return nil, p.Errorf("then_write", "function %d does not write a register; use 6 or 16", then.Function)
+	case kind == site.Setpoint && c.config.Devices[p.Device].SkipUnchanged:
+		return nil, p.Errorf("then_write", "with skip_unchanged, a value whose second write had failed could not be sent again; remove that, and use min_write_interval")
+	}
+	mine := claim{by: "the then_write of " + p.String(), bits: math.MaxUint16, sharedWith: "then_write"}
+	followUp := &site.FollowUp{Table: table, Address: *then.Address, Value: *then.Value, SingleWrite: cmp.Or(then.Function, p.Function) == 6}
+	return followUp, c.claim(p, "then_write", table, int(*then.Address), mine)
 }
 
 // tableOf puts a breaker among the bits, unless its keys speak of a register.
@@ -74,7 +135,7 @@ func checkTable(p config.Place, kind site.Kind) error {
 	case table.HasBits() && (p.Type != "" || p.Order != "" || p.Bit != nil || format.Scale != 1 || p.Offset != 0 || p.Invalid != nil):
 		return p.Errorf("table", "the %s table holds single bits, so give only an address and perhaps invert, or use input or holding", table)
 	case int(*p.Address)+format.Registers() > 1<<16:
-		return p.Errorf("address", "a %s takes two registers, and 65535 is the last; use a lower address or a 16-bit type", format.Type)
+		return p.Errorf("address", "a %s takes %s registers, and 65535 is the last; use a lower address or a 16-bit type", format.Type, width(format))
 	case kind.IsOutput() && table == point.Input:
 		return p.Errorf("table", "input registers cannot be written; use holding")
 	case kind.IsOutput() && table == point.Discrete:
@@ -82,6 +143,9 @@ func checkTable(p config.Place, kind site.Kind) error {
 	}
 	return nil
 }
+
+// width says how many registers a type of more than one takes.
+func width(f point.Format) string { return map[int]string{2: "two", 4: "four"}[f.Registers()] }
 
 func checkFunction(p config.Place, kind site.Kind) error {
 	switch format, coil := config.FormatOf(p.Point, kind), tableOf(p.Point, kind) == point.Coil; {
@@ -93,7 +157,7 @@ func checkFunction(p config.Place, kind site.Kind) error {
 	case !coil && p.Function != 6 && p.Function != 16:
 		return p.Errorf("function", "function %d does not write a register; use 6 or 16", p.Function)
 	case p.Function == 6 && format.Registers() > 1:
-		return p.Errorf("function", "function 6 writes one register, and a %s takes two; use function 16, or int16 or uint16", format.Type)
+		return p.Errorf("function", "function 6 writes one register, and a %s takes %s; use function 16, or int16 or uint16", format.Type, width(format))
 	}
 	return nil
 }
@@ -110,8 +174,8 @@ type register struct {
 type claim struct {
 	by   string
 	bits uint16
-	// breaker names the breaker that the point belongs to, if any.
-	breaker string
+	// sharedWith, if not empty, lets claims overlap that have the same: a breaker's name, or a key whose register may serve several points.
+	sharedWith string
 }
 
 // manualFirst is the number that manuals give to address 0 of each table.
@@ -119,7 +183,6 @@ var manualFirst = map[point.Table]uint16{point.Input: 30001, point.Holding: 4000
 
 // claimRegisters lets contacts share a register, and a breaker's status be read from its own command.
 func (c *checker) claimRegisters(p config.Place, kind site.Kind) error {
-	m := c.config.Devices[p.Device].Modbus
 	format, table := config.FormatOf(p.Point, kind), tableOf(p.Point, kind)
 	for like, first := range manualFirst {
 		if like.HasBits() == table.HasBits() && *p.Address >= first && *p.Address < first+9999 {
@@ -129,21 +192,30 @@ func (c *checker) claimRegisters(p config.Place, kind site.Kind) error {
 	}
 	mine := claim{by: p.String()}
 	if kind.IsBinary() {
-		mine.breaker, _, _ = strings.Cut(p.Key, ".")
+		mine.sharedWith, _, _ = strings.Cut(p.Key, ".")
 	}
 	for i, bits := range format.Mask() {
-		at := register{m.Address, m.Unit(), table, int(*p.Address) + i}
-		for _, other := range c.registers[at] {
-			switch {
-			case other.bits&bits == 0 || mine.breaker != "" && mine.breaker == other.breaker:
-			case table.HasBits() || p.Bit != nil:
-				return p.Errorf("address", "this bit overlaps %s; move one of them", other.by)
-			default:
-				return p.Errorf("address", "register %d overlaps %s; move one of them (a 32-bit type takes two registers)", at.address, other.by)
-			}
-		}
 		mine.bits = bits
-		c.registers[at] = append(c.registers[at], mine)
+		if err := c.claim(p, "address", table, int(*p.Address)+i, mine); err != nil {
+			return err
+		}
 	}
+	return nil
+}
+
+// claim blames an overlap on one of p's keys.
+func (c *checker) claim(p config.Place, key string, table point.Table, address int, mine claim) error {
+	m := c.config.Devices[p.Device].Modbus
+	at := register{lineOf(m).Address, m.Unit(), table, address}
+	for _, other := range c.registers[at] {
+		switch {
+		case other.bits&mine.bits == 0 || mine.sharedWith != "" && mine.sharedWith == other.sharedWith:
+		case table.HasBits() || mine.bits != math.MaxUint16:
+			return p.Errorf(key, "this bit overlaps %s; move one of them", other.by)
+		default:
+			return p.Errorf(key, "register %d overlaps %s; move one of them (a 32-bit type takes two registers, and a 64-bit type four)", address, other.by)
+		}
+	}
+	c.registers[at] = append(c.registers[at], mine)
 	return nil
 }

@@ -7,14 +7,14 @@ import (
 	"github.com/simonvetter/modbus"
 )
 
-// connection is the one TCP connection to an address. Only the holder of the
-// turn may use it: the library sets the unit id and sends in two steps.
+// connection is the one connection to an address, or the one open serial port. Only the
+// holder of the turn may use it: the library sets the unit id and sends in two steps.
 type connection struct {
 	options Options
 	timeout time.Duration
 	dialler dialler
-	stop    <-chan struct{}      // closing it ends any wait for a connection
-	client  *modbus.ModbusClient // nil when closed
+	stop    <-chan struct{} // closing it ends any wait for a connection
+	client  *session        // nil when closed
 	usedAt  time.Time
 	// trustIdle is how long the connection may have been idle and still be
 	// trusted with a write. It shrinks when the device hangs up sooner.
@@ -24,13 +24,44 @@ type connection struct {
 	// that hands the late answer to the next connection makes it look like the
 	// answer to that one's first.
 	firstOwed bool
+	// owed is nil if replies carry their request's transaction id.
+	owed ledger
+	// restUntil keeps the line quiet while the rest of a garbled reply may be on its way.
+	restUntil time.Time
+	// real is false for an emulated device. answered is set by the first reply that makes sense.
+	real, answered bool
+	hangUps        hangUps
 }
 
 func newConnection(o Options, timeout time.Duration, stop <-chan struct{}) connection {
-	return connection{options: o, timeout: timeout, stop: stop, dialler: dialler{address: o.Address, secure: o.TLS, timeout: timeout}}
+	c := connection{options: o, timeout: timeout, stop: stop, trustIdle: timeout, dialler: dialler{Options: o, timeout: timeout}}
+	if o.RTU || o.AnyTransactionID {
+		c.owed = ledger{}
+	}
+	return c
+}
+
+// wait returns errStopped if it is cut short.
+func (c *connection) wait(d time.Duration) error {
+	if d <= 0 {
+		return nil
+	}
+	select {
+	case <-time.After(d):
+		return nil
+	case <-c.stop:
+		return errStopped
+	}
 }
 
 func (c *connection) open() error {
+	if err := c.wait(time.Until(c.restUntil)); err != nil {
+		return err
+	}
+	// With no transaction ids, whatever has come unasked would pass for the next reply. Opening again discards it.
+	if c.client != nil && c.owed != nil && c.client.used && (c.client.spoilt || c.client.readable()) {
+		c.lost(0)
+	}
 	if c.client != nil {
 		return nil
 	}
@@ -38,91 +69,114 @@ func (c *connection) open() error {
 	if err != nil {
 		return err
 	}
-	if err := dropUnsent(client, true); err != nil {
+	if err := client.dropUnsent(true); err != nil {
 		return errors.Join(err, client.Close())
 	}
-	if c.client = client; c.options.ConnectPause == 0 {
-		return nil
-	}
-	select {
-	case <-time.After(c.options.ConnectPause):
-		return nil
-	case <-c.stop:
+	c.client = client
+	if err = c.wait(c.options.ConnectPause); err != nil {
 		c.close()
-		return errStopped
 	}
+	return err
 }
 
 // close hangs up in the orderly way, since every request has had its answer.
 func (c *connection) close() {
 	if c.dialler.abandon(); c.client != nil {
-		_ = dropUnsent(c.client, false) // At worst the device sees a reset.
+		_ = c.client.dropUnsent(false) // At worst the device sees a reset.
 		c.abort()
 	}
 }
 
 // abort closes the connection, which drops whatever it has not sent.
 func (c *connection) abort() {
-	_ = c.client.Close()
-	c.client = nil
+	if c.client != nil {
+		_ = c.client.Close()
+		c.client = nil
+	}
 }
 
-// pause waits out the gap that the device needs between requests.
-func (c *connection) pause() {
-	if c.options.RequestPause > 0 {
-		time.Sleep(c.options.RequestPause - time.Since(c.usedAt))
+// setPatience sets how long the next requests wait. The library fixes that when it connects.
+func (c *connection) setPatience(patience time.Duration) {
+	if c.dialler.timeout != patience {
+		c.close()
+		c.dialler.timeout = patience
+	}
+}
+
+// pause waits out the gap that the device needs between requests, or a longer one.
+func (c *connection) pause(atLeast time.Duration) {
+	if gap := max(c.options.RequestPause, atLeast); gap > 0 {
+		time.Sleep(gap - time.Since(c.usedAt))
 	}
 }
 
 // exchange makes one request on the open connection. After a fault the
 // connection is dropped, so a late or partial reply can never meet a later request.
-func (c *connection) exchange(unit uint8, request func(*modbus.ModbusClient) error) (time.Duration, error) {
-	start := time.Now()
+func (c *connection) exchange(unit, function uint8, request func(client) error) (time.Duration, error) {
+	start, first := time.Now(), !c.client.used
 	err := c.client.SetUnitId(unit)
 	if err == nil {
-		err = asException(request(c.client))
+		err = asException(request(c.client.client))
 	}
-	c.usedAt = time.Now()
-	if err != nil && !refused(err) {
+	c.usedAt, c.client.used = time.Now(), true
+	if err == nil || refused(err) {
+		c.answered, c.hangUps.kept = true, c.hangUps.kept || !first
+		c.owed.clear(c.sender(unit))
+		return c.usedAt.Sub(start), err
+	}
+	timedOut := errors.Is(err, modbus.ErrRequestTimedOut)
+	c.firstOwed = c.firstOwed || first && timedOut && c.owed == nil
+	err = c.explain(err)
+	if c.owed != nil { // Even after hanging up, a serial server may hand the reply to the next connection.
+		c.owed.add(c.sender(unit), function, c.usedAt)
+		if !hungUp(err) && !isException(err) {
+			c.restUntil = start.Add(c.dialler.timeout)
+		}
+	}
+	if c.options.Serial && !hungUp(err) {
+		c.client.spoilt = !timedOut // The port stays open until the line has rested.
+	} else {
 		c.abort()
 	}
 	return c.usedAt.Sub(start), err
 }
 
-// read tries again at once if a connection that had been working turns out to
-// have been closed, or if the answer may be an earlier request's. Reads, unlike
-// writes, can afford that.
-func (c *connection) read(unit uint8, b block) (words []uint16, took time.Duration, err error) {
-	for {
-		reused, idle := c.client != nil, time.Since(c.usedAt)
+// maxReadTries bounds the tries of one read on connections that turn out to be closed.
+const maxReadTries = 6
+
+// read tries again at once if the device has hung up, or if the answer may be an
+// earlier request's. Reads, unlike writes, can afford that. gap is the least pause before each request.
+func (c *connection) read(unit uint8, b block, gap time.Duration) (words []uint16, took time.Duration, err error) {
+	for range maxReadTries {
+		c.pause(gap)
+		if c.owed != nil && c.fickle() { // Otherwise each hang-up would call for a fence, and use up the next connection.
+			c.close()
+		}
 		if err := c.open(); err != nil {
 			return nil, 0, err
 		}
-		c.pause()
-		took, err = c.exchange(unit, func(client *modbus.ModbusClient) error {
-			words, err = b.fetch(client)
+		asked, fault := c.fenceFor(unit, b.function(), b.start)
+		if fault != nil {
+			return nil, 0, fault
+		}
+		fenced, reused, idle := asked.count > 0, c.client.used, time.Since(c.usedAt)
+		if !fenced {
+			asked = b
+		}
+		took, err = c.exchange(unit, asked.function(), func(client client) error {
+			words, err = asked.fetch(client)
 			return err
 		})
-		if !reused && errors.Is(err, modbus.ErrRequestTimedOut) {
-			c.firstOwed = true
-		} else if !reused && c.firstOwed && c.client != nil {
-			c.firstOwed = false
-			continue
-		}
-		_, libraryFault := errors.AsType[modbus.Error](err)
-		if _, answered := errors.AsType[exception](err); err == nil || !reused || libraryFault || answered {
+		switch answered := err == nil || refused(err); {
+		case answered && (fenced || !reused && c.firstOwed):
+			c.firstOwed, err = false, errNeverInStep
+		case !hungUp(err) || c.options.Serial || !reused && !c.answered:
 			return words, took, err
+		case reused:
+			c.lost(idle)
 		}
-		c.trustIdle = min(c.trustIdle, max(idle/4, minTrustIdle))
 	}
+	return nil, took, err
 }
 
-// minTrustIdle keeps a device's restart from putting a read before every write.
-const minTrustIdle = 100 * time.Millisecond
-
-// realTrustIdle is for a real device, which may hang up well within its timeout.
-// It is above the default poll interval, so that a write seldom waits for a read.
-const realTrustIdle = 250 * time.Millisecond
-
-// doubtful reports whether the device may have hung up unnoticed.
-func (c *connection) doubtful() bool { return c.client == nil || time.Since(c.usedAt) > c.trustIdle }
+var errNeverInStep = errors.New("the device keeps hanging up before it answers")

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/sazt/sazt/internal/link"
+	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/point"
 	"github.com/sazt/sazt/internal/trust/pki"
 )
@@ -146,6 +147,8 @@ func startLink(t *testing.T, o Options, timeout time.Duration) testLink {
 	t.Cleanup(l.stop)
 	return l
 }
+
+func at(address string) site.ModbusLine { return site.ModbusLine{Address: address} }
 
 func always() bool { return true }
 

@@ -1,16 +1,20 @@
 package modbus
 
 import (
+	"cmp"
+	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
 	"log"
+	"net"
 	"time"
 
 	"github.com/simonvetter/modbus"
 
+	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/trust/pki"
+	"github.com/sazt/sazt/internal/wire/modbus/mbclient"
 )
 
 // Dial opens a bare Modbus client, which logs nothing and never reconnects. The
@@ -22,21 +26,20 @@ func Dial(address string, unitID uint8, timeout time.Duration) (*modbus.ModbusCl
 // DialTLS is Dial with Modbus/TCP Security, if secure is not nil. That must then
 // have an authority and one certificate.
 func DialTLS(address string, secure *tls.Config, unitID uint8, timeout time.Duration) (*modbus.ModbusClient, error) {
-	d := dialler{address: address, secure: secure, timeout: timeout}
+	d := dialler{Options: Options{ModbusLine: site.ModbusLine{Address: address}, TLS: secure}, timeout: timeout}
 	defer d.abandon()
-	client, err := d.dial(nil)
+	s, err := d.dial(nil)
 	if err != nil {
 		return nil, err
 	}
-	return client, client.SetUnitId(unitID)
+	return s.client.(*modbus.ModbusClient), s.SetUnitId(unitID)
 }
 
 // dialler keeps its caller's wait within the timeout. The library's own dial cannot
 // be cut short, and lasts up to 5 s, or 15 s with TLS. So it runs in the background,
 // one at a time, and the next call takes it up. A dialler is for one goroutine at a time.
 type dialler struct {
-	address string
-	secure  *tls.Config
+	Options
 	timeout time.Duration
 	pending <-chan dialled // nil if no dial is under way
 }
@@ -44,12 +47,12 @@ type dialler struct {
 var errStopped = errors.New("stopped while connecting")
 
 type dialled struct {
-	client *modbus.ModbusClient // nil after an error
+	client *session // nil after an error
 	err    error
 }
 
 // dial waits for a connection until the timeout, or until stop is closed.
-func (d *dialler) dial(stop <-chan struct{}) (*modbus.ModbusClient, error) {
+func (d *dialler) dial(stop <-chan struct{}) (*session, error) {
 	timer := time.NewTimer(d.timeout)
 	defer timer.Stop()
 	for {
@@ -57,7 +60,7 @@ func (d *dialler) dial(stop <-chan struct{}) (*modbus.ModbusClient, error) {
 		if !inherited {
 			outcome := make(chan dialled, 1)
 			d.pending = outcome
-			go func() { outcome <- d.connect() }()
+			go func(d dialler) { outcome <- d.connect() }(*d)
 		}
 		select {
 		case got := <-d.pending:
@@ -66,7 +69,7 @@ func (d *dialler) dial(stop <-chan struct{}) (*modbus.ModbusClient, error) {
 				return got.client, got.err
 			}
 		case <-timer.C:
-			return nil, fmt.Errorf("connecting to %s timed out after %s", d.address, d.timeout)
+			return nil, fmt.Errorf("connecting to %s timed out after %s", d.Address, d.timeout)
 		case <-stop:
 			return nil, errStopped
 		}
@@ -85,23 +88,77 @@ func (d *dialler) abandon() {
 	}
 }
 
-func (d *dialler) connect() dialled {
-	o := &modbus.ClientConfiguration{URL: "tcp://" + d.address, Timeout: d.timeout, Logger: log.New(io.Discard, "", 0)}
-	if d.secure != nil {
-		o.URL, o.TLSRootCAs = "tcp+tls://"+d.address, d.secure.RootCAs
-		o.TLSClientCert = new(pki.WithRoot(d.secure.Certificates[0], d.secure.RootCAs))
+func (d dialler) connect() dialled {
+	connect := d.connectLibrary
+	if d.AnyUnitID || d.AnyTransactionID {
+		connect = d.connectLenient
 	}
-	client, err := modbus.NewClient(o)
+	s, err := connect()
+	return dialled{s, err}
+}
+
+// unpaced is the speed that the library is told for a serial server whose line has no known one.
+const unpaced = 10_000_000
+
+func (d dialler) connectLibrary() (s *session, err error) {
+	s = &session{}
+	o := &modbus.ClientConfiguration{URL: "tcp://" + d.Address, Timeout: d.timeout, Speed: uint(cmp.Or(d.Baud, unpaced)), Logger: log.New(&s.log, "", 0)}
+	switch {
+	case d.Serial:
+		o.URL, o.StopBits = "rtu://"+portName(d.Address), uint(d.StopBits)
+		o.Parity = map[site.Parity]uint{site.ParityNone: modbus.PARITY_NONE, site.ParityEven: modbus.PARITY_EVEN, site.ParityOdd: modbus.PARITY_ODD}[d.Parity]
+		if s.port, err = claimPort(d.Address); err != nil {
+			return nil, err
+		}
+	case d.RTU:
+		o.URL = "rtuovertcp://" + d.Address
+	case d.TLS != nil:
+		o.URL, o.TLSRootCAs = "tcp+tls://"+d.Address, d.TLS.RootCAs
+		o.TLSClientCert = new(pki.WithRoot(d.TLS.Certificates[0], d.TLS.RootCAs))
+	}
+	library, err := modbus.NewClient(o)
 	if err == nil {
-		err = client.Open()
+		err = library.Open()
+	}
+	if err != nil && d.Serial {
+		s.port.release()
+		return nil, fmt.Errorf("%s cannot be opened as a serial port at %d baud: %w", d.Address, d.Baud, err)
+	} else if err != nil {
+		return nil, err
+	}
+	if s.client = library; !d.Serial {
+		s.socket, err = socketOf(library)
+	}
+	if err == nil && d.TLS != nil {
+		err = checkSuite(library)
 	}
 	if err != nil {
-		return dialled{err: err}
+		return nil, errors.Join(err, s.Close())
 	}
-	if d.secure != nil {
-		if err := checkSuite(client); err != nil {
-			return dialled{err: errors.Join(err, client.Close())}
-		}
+	return s, nil
+}
+
+// longestDial is as long as the library gives a dial and a handshake.
+const longestDial = 15 * time.Second
+
+func (d dialler) connectLenient() (*session, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), longestDial)
+	defer cancel()
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", d.Address)
+	if err != nil {
+		return nil, err
 	}
-	return dialled{client: client}
+	s := &session{}
+	if s.socket, err = handleOf(conn.(*net.TCPConn)); err == nil && d.TLS != nil {
+		settings := d.TLS.Clone()
+		settings.ServerName, _, _ = net.SplitHostPort(d.Address)
+		settings.CipherSuites, settings.Certificates = pki.CipherSuites(), []tls.Certificate{pki.WithRoot(d.TLS.Certificates[0], d.TLS.RootCAs)}
+		secure := tls.Client(conn, settings)
+		conn, err = secure, secure.HandshakeContext(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, conn.Close())
+	}
+	s.client = mbclient.New(conn, mbclient.Options{Timeout: d.timeout, AnyUnitID: d.AnyUnitID, AnyTransactionID: d.AnyTransactionID})
+	return s, nil
 }

@@ -15,5 +15,5 @@ func TestConnectingKeepsToTheTimeout(t *testing.T) {
 	filler, err := net.Dial("tcp", l.Addr().String())
 	noError(t, err)
 	defer filler.Close()
-	requireGivingUp(t, Options{Address: l.Addr().String()})
+	requireGivingUp(t, Options{ModbusLine: at(l.Addr().String())})
 }

@@ -28,13 +28,13 @@ func requireGivingUp(t *testing.T, o Options) {
 
 func TestHandshakeKeepsToTheTimeout(t *testing.T) {
 	_, gatewayTLS := certificates(t)
-	requireGivingUp(t, Options{Address: listenOnLoopback(t).Addr().String(), TLS: gatewayTLS})
+	requireGivingUp(t, Options{ModbusLine: at(listenOnLoopback(t).Addr().String()), TLS: gatewayTLS})
 }
 
 func TestStopWaitsForNoDialAndLeavesNoConnection(t *testing.T) {
 	deviceTLS, gatewayTLS := certificates(t)
 	listener := listenOnLoopback(t)
-	l := startLink(t, Options{Address: listener.Addr().String(), TLS: gatewayTLS}, time.Hour)
+	l := startLink(t, Options{ModbusLine: at(listener.Addr().String()), TLS: gatewayTLS}, time.Hour)
 	socket, err := listener.Accept()
 	noError(t, err)
 	defer socket.Close()
@@ -50,7 +50,7 @@ func TestStopWaitsForNoDialAndLeavesNoConnection(t *testing.T) {
 
 func TestStopWaitsForNoPauseAfterConnecting(t *testing.T) {
 	listener := listenOnLoopback(t)
-	l := startLink(t, Options{Address: listener.Addr().String(), ConnectPause: 2 * longWait}, longWait)
+	l := startLink(t, Options{ModbusLine: at(listener.Addr().String()), ConnectPause: 2 * longWait}, longWait)
 	socket, err := listener.Accept()
 	noError(t, err)
 	defer socket.Close()
@@ -62,7 +62,7 @@ func TestStopWaitsForNoPauseAfterConnecting(t *testing.T) {
 func TestHandshakeSlowerThanTheTimeoutIsTakenUpByTheNextTry(t *testing.T) {
 	deviceTLS, gatewayTLS := certificates(t)
 	listener := listenOnLoopback(t)
-	d := dialler{address: listener.Addr().String(), secure: gatewayTLS, timeout: time.Millisecond}
+	d := dialler{Options: Options{ModbusLine: at(listener.Addr().String()), TLS: gatewayTLS}, timeout: time.Millisecond}
 	for range 5 {
 		if _, err := d.dial(nil); err == nil {
 			t.Fatal("a silent device was reached")
@@ -90,7 +90,7 @@ func TestDeviceIsSentTheChainDownToTheRoot(t *testing.T) {
 		return nil
 	}
 	d := startDevice(tls.NewListener(listenOnLoopback(t), deviceTLS))
-	noError(t, receive(t, startLink(t, Options{Address: d.address, TLS: gatewayTLS}, longWait).faults))
+	noError(t, receive(t, startLink(t, Options{ModbusLine: at(d.address), TLS: gatewayTLS}, longWait).faults))
 	if !receive(t, rootSent) {
 		t.Error("the chain stops short of the root")
 	}

@@ -1,4 +1,5 @@
-// Package modbus is the link driver for Modbus/TCP, plain or with Modbus/TCP Security.
+// Package modbus is the link driver for Modbus: over TCP, plain or with Modbus/TCP Security, and
+// as RTU frames on a serial port or through a serial server.
 package modbus
 
 import (
@@ -6,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"sync"
+	"time"
 
 	"github.com/sazt/sazt/internal/link"
 	"github.com/sazt/sazt/internal/site"
@@ -25,40 +27,52 @@ func (Driver) Connect(o link.FieldOptions, devices []int) (link.Links, error) {
 	timing, servers := o.Config.Resolved(), map[string]Options{}
 	for _, id := range devices {
 		d := o.Site.Devices[id]
-		address, unit := d.Modbus.Address, Device{ID: id, Timeout: cmp.Or(d.Timeout, timing.DeviceTimeout)}
 		if d.Twin == nil {
-			unit.UnitID, unit.Points, unit.Verify = d.Modbus.UnitID, realPoints(d), true
-		} else {
-			unit.UnitID, unit.Points = d.Twin.UnitID, twinPoints(d.Twin)
-			if address = o.Plant.Modbus[d.Name]; address == "" {
-				return nil, fmt.Errorf("the field file has no address for %s; give the plant and the gateway the same grid and configuration", d.Name)
-			}
+			addUnit(servers, d.Modbus, realUnit(id, d, timing.DeviceTimeout))
+			continue
 		}
-		shared := servers[address]
-		servers[address] = Options{
-			Address: address, TLS: cmp.Or(shared.TLS, d.Modbus.TLS), Poll: timing.Poll, Devices: append(shared.Devices, unit),
-			ConnectPause: max(shared.ConnectPause, d.Modbus.ConnectPause), RequestPause: max(shared.RequestPause, d.Modbus.RequestPause),
+		address := o.Plant.Modbus[d.Name]
+		if address == "" {
+			return nil, fmt.Errorf("the field file has no address for %s; give the plant and the gateway the same grid and configuration", d.Name)
 		}
+		twin := Device{ID: id, UnitID: d.Twin.UnitID, Timeout: cmp.Or(d.Timeout, timing.DeviceTimeout), Points: twinPoints(d.Twin)}
+		addUnit(servers, site.ModbusLink{ModbusLine: site.ModbusLine{Address: address}}, twin)
 	}
 	var started links
 	for _, server := range servers {
+		server.Poll = timing.Poll
 		started = append(started, Start(server, o.Sink))
 	}
 	return started, nil
 }
 
-func realPoints(d site.Device) (points []Point) {
+// addUnit gives an address the longest pauses and the most lenient checks that any of its units asks for.
+func addUnit(servers map[string]Options, m site.ModbusLink, unit Device) {
+	shared := servers[m.Address]
+	servers[m.Address] = Options{
+		ModbusLine: m.ModbusLine, TLS: cmp.Or(shared.TLS, m.TLS), Devices: append(shared.Devices, unit),
+		ConnectPause: max(shared.ConnectPause, m.ConnectPause), RequestPause: max(shared.RequestPause, m.RequestPause),
+		AnyUnitID: shared.AnyUnitID || m.AnyUnitID, AnyTransactionID: shared.AnyTransactionID || m.AnyTransactionID,
+	}
+}
+
+// realUnit has a point for each of d's taps, in their order.
+func realUnit(id int, d site.Device, usualTimeout time.Duration) Device {
+	unit := Device{ID: id, UnitID: d.Modbus.UnitID, Timeout: cmp.Or(d.Timeout, usualTimeout), MaxRegisters: d.Modbus.MaxRegisters, Verify: true}
 	for _, tap := range d.Taps {
-		p := Point{Use: Reading, Index: tap.Index, Table: tap.Table, Address: tap.Address, Format: tap.Format, SingleWrite: tap.SingleWrite}
+		p := Point{
+			Use: Reading, Index: tap.Index, Table: tap.Table, Address: tap.Address, Format: tap.Format,
+			SingleWrite: tap.SingleWrite, WriteOnly: tap.WriteOnly, ScaleAddress: tap.ScaleAddress, ThenWrite: tap.ThenWrite,
+		}
 		switch tap.Kind {
 		case site.Setpoint:
 			p.Use, p.WriteOnly = Output, tap.WriteOnly
 		case site.Switching:
 			p.Use = Command
 		}
-		points = append(points, p)
+		unit.Points = append(unit.Points, p)
 	}
-	return points
+	return unit
 }
 
 // twinPoints is the register map that package field describes.

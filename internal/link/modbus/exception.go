@@ -5,6 +5,8 @@ import (
 	"fmt"
 
 	"github.com/simonvetter/modbus"
+
+	"github.com/sazt/sazt/internal/wire/modbus/mbclient"
 )
 
 // exception is the code with which a device answered a request that it did not carry out.
@@ -13,15 +15,17 @@ type exception uint8
 const (
 	illegalFunction     exception = 0x01
 	acknowledge         exception = 0x05
+	busy                exception = 0x06
 	negativeAcknowledge exception = 0x07
+	pathUnavailable     exception = 0x0A
 	targetSilent        exception = 0x0B
 )
 
 // libraryErrors has the exceptions for which the library has an error of its own.
 var libraryErrors = map[exception]modbus.Error{
 	illegalFunction: modbus.ErrIllegalFunction, 0x02: modbus.ErrIllegalDataAddress, 0x03: modbus.ErrIllegalDataValue,
-	0x04: modbus.ErrServerDeviceFailure, acknowledge: modbus.ErrAcknowledge, 0x06: modbus.ErrServerDeviceBusy,
-	0x08: modbus.ErrMemoryParityError, 0x0A: modbus.ErrGWPathUnavailable, targetSilent: modbus.ErrGWTargetFailedToRespond,
+	0x04: modbus.ErrServerDeviceFailure, acknowledge: modbus.ErrAcknowledge, busy: modbus.ErrServerDeviceBusy,
+	0x08: modbus.ErrMemoryParityError, pathUnavailable: modbus.ErrGWPathUnavailable, targetSilent: modbus.ErrGWTargetFailedToRespond,
 }
 
 func (e exception) Error() string {
@@ -40,6 +44,9 @@ func asException(err error) error {
 	if err == nil {
 		return nil
 	}
+	if code, ok := errors.AsType[mbclient.Exception](err); ok {
+		return exception(code)
+	}
 	for e, known := range libraryErrors {
 		if errors.Is(err, known) {
 			return e
@@ -51,6 +58,17 @@ func asException(err error) error {
 		return e
 	}
 	return err
+}
+
+func isException(err error) bool {
+	_, ok := errors.AsType[exception](err)
+	return ok
+}
+
+// codeOf is 0 unless err is an exception.
+func codeOf(err error) uint8 {
+	e, _ := errors.AsType[exception](err)
+	return uint8(e)
 }
 
 // refused reports whether err is a device's own clear "no".

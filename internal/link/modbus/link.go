@@ -2,23 +2,24 @@ package modbus
 
 import (
 	"crypto/tls"
-	"errors"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/sazt/sazt/internal/link"
+	"github.com/sazt/sazt/internal/site"
 )
 
-// Options describe an address, and every unit behind it.
+// Options describe an address or a serial port, and every unit behind it.
 type Options struct {
-	Address string
-	TLS     *tls.Config
-	Poll    time.Duration
+	site.ModbusLine
+	TLS  *tls.Config
+	Poll time.Duration
 	// ConnectPause and RequestPause are for devices that ignore a request which
 	// comes too soon after connecting, or after the last one.
 	ConnectPause, RequestPause time.Duration
-	Devices                    []Device
+	// AnyUnitID and AnyTransactionID take a reply whatever id it carries.
+	AnyUnitID, AnyTransactionID bool
+	Devices                     []Device
 }
 
 // A silent unit is tried ever less often.
@@ -37,30 +38,34 @@ type Link struct {
 	conn  connection
 	units []*unit
 	loop  *link.Loop
-}
-
-type unit struct {
-	Device
-	blocks  []block
-	backoff time.Duration
-	retryAt time.Time
+	// nextTryAt keeps the tries of silent units from taking more than half of the line's time.
+	nextTryAt time.Time
 }
 
 // Start begins polling.
 func Start(o Options, sink link.Sink) *Link {
-	m := &Link{sink: sink, turn: link.NewTurn(), loop: link.NewLoop()}
+	loop := link.NewLoop()
+	m := newLink(o, loop.Done())
+	m.sink, m.loop = sink, loop
+	m.loop.Start(o.Poll, m.pollAll)
+	return m
+}
+
+func newLink(o Options, stop <-chan struct{}) *Link {
+	m := &Link{turn: link.NewTurn()}
 	var timeout time.Duration
 	for _, d := range o.Devices {
-		polled := slices.DeleteFunc(slices.Clone(d.Points), func(p Point) bool { return p.Use == Command || p.WriteOnly })
-		m.units = append(m.units, &unit{Device: d, blocks: planReads(polled)})
 		timeout = max(timeout, d.Timeout)
 	}
-	m.conn = newConnection(o, timeout, m.loop.Done())
-	m.conn.trustIdle = timeout
-	if slices.ContainsFunc(o.Devices, func(d Device) bool { return d.Verify }) {
-		m.conn.trustIdle = min(m.conn.trustIdle, realTrustIdle)
+	m.conn = newConnection(o, timeout, stop)
+	if m.conn.real = slices.ContainsFunc(o.Devices, func(d Device) bool { return d.Verify }); m.conn.real {
+		m.conn.trustIdle = min(timeout, realTrustIdle)
 	}
-	m.loop.Start(o.Poll, m.pollAll)
+	for _, d := range o.Devices {
+		u := &unit{Device: d, conn: &m.conn}
+		u.plan()
+		m.units = append(m.units, u)
+	}
 	return m
 }
 
@@ -74,52 +79,86 @@ func (m *Link) Close() {
 	m.conn.close()
 }
 
+// pollAll reads the units that answer, and then tries those that did not. Between two readings of a
+// healthy unit, the silent ones cost one timeout, and one roll call as they fall silent.
 func (m *Link) pollAll() {
+	patience := m.conn.timeout
 	for _, u := range m.units {
-		if time.Now().Before(u.retryAt) {
+		if !u.answering {
 			continue
 		}
-		if m.poll(u) {
-			u.backoff = 0
+		// Units often die together. After one has, the rest get only a few times what they have needed of late.
+		if m.poll(u, patience); !u.answering && patience == m.conn.timeout {
+			patience = m.rollCallPatience()
+		}
+	}
+	if patience < m.conn.timeout {
+		m.nextTryAt = time.Now().Add(m.conn.timeout)
+	}
+	for _, u := range slices.SortedStableFunc(slices.Values(m.units), func(a, b *unit) int { return a.retryAt.Compare(b.retryAt) }) {
+		start, othersWait := time.Now(), slices.ContainsFunc(m.units, func(u *unit) bool { return u.answering })
+		if u.answering || start.Before(u.retryAt) || othersWait && !u.retryAt.IsZero() && start.Before(m.nextTryAt) {
 			continue
 		}
-		limit := maxBackoff
-		if len(m.units) > 1 {
-			limit = maxSharedBackoff * m.conn.timeout
+		if m.poll(u, m.conn.timeout); !u.answering {
+			if m.nextTryAt = time.Now().Add(time.Since(start)); othersWait {
+				return
+			}
 		}
-		u.retryAt = time.Now().Add(u.backoff)
-		u.backoff = min(max(2*u.backoff, m.conn.timeout/2), limit)
 	}
 }
 
-// poll reports whether the unit is answering, if only with exceptions.
-func (m *Link) poll(u *unit) bool {
-	for _, b := range u.blocks {
+// rollCallPatience is four times the slowest answer of the units that still answer, and at least a tenth of the timeout.
+func (m *Link) rollCallPatience() time.Duration {
+	patience := m.conn.timeout / 10
+	for _, u := range m.units {
+		if u.answering {
+			patience = max(patience, 4*u.slowest)
+		}
+	}
+	return min(patience, m.conn.timeout)
+}
+
+// poll reads a unit's blocks, and notes whether it is answering, if only with exceptions.
+func (m *Link) poll(u *unit, patience time.Duration) {
+	if !u.splitAt.IsZero() && time.Since(u.splitAt) > rejoinAfter {
+		u.plan()
+	}
+	for i := 0; i < len(u.blocks); i++ {
 		select {
 		case <-m.loop.Done():
-			return true
+			return
 		default:
 		}
 		m.turn.TakeForPoll()
-		_, err := m.readBlock(u, b)
+		m.conn.setPatience(patience)
+		words, took, err := u.readSplitting(i)
+		// A unit that only misses a roll call is not blamed before it has had its full time.
+		if patience == m.conn.timeout || err == nil || refused(err) {
+			_ = m.report(u, u.blocks[i], words, took, err)
+		}
 		m.turn.Release()
 		if err != nil && !refused(err) {
-			return false
+			m.backOff(u, i)
+			return
 		}
+		u.slowest = max(u.slowest-u.slowest/64, took)
 	}
-	return true
+	u.answering, u.backoff = true, 0
 }
 
-func (m *Link) readBlock(u *unit, b block) ([]uint16, error) {
-	words, took, err := m.conn.read(u.UnitID, b)
-	switch {
-	case err == nil:
-		b.deliver(words, m.sink)
-	case errors.Is(err, errStopped): // That is no fault of the device.
-		return nil, err
-	default:
-		err = fmt.Errorf("reading %s: %w", b, err)
+// backOff follows silence at a unit's i-th block.
+func (m *Link) backOff(u *unit, i int) {
+	limit := maxBackoff
+	if len(m.units) > 1 {
+		limit = maxSharedBackoff * m.conn.timeout
 	}
-	m.sink.Heard(u.ID, took, err)
-	return words, err
+	if u.Verify { // A real device may ignore one block and answer the rest, so that block goes last.
+		u.blocks = append(slices.Concat(u.blocks[:i], u.blocks[i+1:]), u.blocks[i])
+		if i > 0 {
+			u.backoff = 0
+		}
+	}
+	u.answering, u.retryAt = false, time.Now().Add(u.backoff)
+	u.backoff = min(max(2*u.backoff, m.conn.timeout/2), limit)
 }

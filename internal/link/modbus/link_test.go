@@ -13,7 +13,7 @@ import (
 
 func TestEveryExceptionIsReportedWithItsCode(t *testing.T) {
 	d := startDevice(listenOnLoopback(t))
-	l := startLink(t, Options{Address: d.address}, longWait)
+	l := startLink(t, Options{ModbusLine: at(d.address)}, longWait)
 	for code := range 256 {
 		want := policy.DeviceRefused
 		if code == 0x05 || code == 0x0B {
@@ -32,10 +32,10 @@ func TestEveryExceptionIsReportedWithItsCode(t *testing.T) {
 func TestRefusedReadKeepsTheConnection(t *testing.T) {
 	d := startDevice(listenOnLoopback(t))
 	d.quirk.Store(new(func(request, _ []byte) []byte { return []byte{request[0] | 0x80, 0x07} }))
-	c := newConnection(Options{Address: d.address}, longWait, nil)
+	c := newConnection(Options{ModbusLine: at(d.address)}, longWait, nil)
 	defer c.close()
 	for range 3 {
-		if _, _, err := c.read(1, blockOf(setpointRegister)); !refused(err) || err.Error() != "negative acknowledge (exception 07)" {
+		if _, _, err := c.read(1, blockOf(setpointRegister), 0); !refused(err) || err.Error() != "negative acknowledge (exception 07)" {
 			t.Fatalf("got %v", err)
 		}
 	}
@@ -46,7 +46,7 @@ func TestRefusedReadKeepsTheConnection(t *testing.T) {
 
 func TestWriteIsSentOnlyIfPermitted(t *testing.T) {
 	d := startDevice(listenOnLoopback(t))
-	l := startLink(t, Options{Address: d.address}, longWait)
+	l := startLink(t, Options{ModbusLine: at(d.address)}, longWait)
 	if noError(t, receive(t, l.faults)); math.Abs(*l.heldMW.Load()-45) > 1e-9 {
 		t.Errorf("read back %g MW", *l.heldMW.Load())
 	}
@@ -75,7 +75,7 @@ func (l tappedListener) Accept() (net.Conn, error) {
 func TestWriteIntoAResetConnectionCountsAsUnsent(t *testing.T) {
 	listener := tappedListener{listenOnLoopback(t), make(chan *net.TCPConn, 1)}
 	d := startDevice(listener)
-	l := startLink(t, Options{Address: d.address}, longWait)
+	l := startLink(t, Options{ModbusLine: at(d.address)}, longWait)
 	noError(t, receive(t, l.faults))
 	r := l.Write(46, func() bool {
 		conn := receive(t, listener.first)
@@ -92,7 +92,7 @@ func TestWriteInDoubtIsNeverSentAgain(t *testing.T) {
 	for name, reply := range map[string][]byte{"silence": nil, "a wrong echo": {6, 0, 9, 0, 9}, "a short reply": {6}} {
 		d := startDevice(listenOnLoopback(t))
 		d.answerWrites(reply)
-		l := startLink(t, Options{Address: d.address}, 500*time.Millisecond)
+		l := startLink(t, Options{ModbusLine: at(d.address)}, 500*time.Millisecond)
 		noError(t, receive(t, l.faults))
 		if r := l.Write(46, always); r.Failure != policy.NoReply || receive(t, l.faults) == nil {
 			t.Errorf("%s: receipt %+v", name, r)

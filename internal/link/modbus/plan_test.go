@@ -23,7 +23,7 @@ func TestReadsAreAsLongAsTheProtocolAllows(t *testing.T) {
 		points = append(points, p)
 	}
 	var got []string
-	for _, b := range planReads(points) {
+	for _, b := range planReads(points, maxReadRegisters) {
 		got = append(got, fmt.Sprint(b.table, " ", b.start, "+", b.count))
 	}
 	if want := []string{"discrete 0+2000", "discrete 2000+1", "input 0+124", "input 124+2", "holding 7+2", "holding 10+1", "holding 65535+1"}; !slices.Equal(got, want) {

@@ -4,62 +4,76 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"math"
 	"strings"
-	"time"
 
 	"github.com/sazt/sazt/internal/link"
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/point"
 )
 
-// Probe implements link.Driver.
+// Probe implements link.Driver. It reads as the gateway does: over one connection for each
+// address, in the same blocks, and with the same tries and splits.
 func (Driver) Probe(ctx context.Context, t link.Target, devices []site.Device) map[string]link.Finding {
-	findings := map[string]link.Finding{}
-	for _, d := range devices {
-		maps.Copy(findings, probeDevice(ctx, d, cmp.Or(d.Timeout, t.Config.Resolved().DeviceTimeout)))
+	findings, servers := map[string]link.Finding{}, map[string]Options{}
+	for id, d := range devices {
+		unit := realUnit(id, d, t.Config.Resolved().DeviceTimeout)
+		for i := range unit.Points {
+			unit.Points[i].Index = i // That is its tap's place.
+		}
+		addUnit(servers, d.Modbus, unit)
+	}
+	for _, server := range servers {
+		m := newLink(server, ctx.Done())
+		for _, u := range m.units {
+			probeUnit(ctx, u, devices[u.ID].Taps, findings)
+		}
+		m.conn.close()
 	}
 	return findings
 }
 
-// probeDevice asks for each tap by itself, so that one bad tap spoils no other.
-// It gives up on a device that fails to answer several times in a row.
-func probeDevice(ctx context.Context, d site.Device, timeout time.Duration) map[string]link.Finding {
+// probeUnit also reads each breaker's command, by itself. It gives up on a unit that fails to answer several times in a row.
+func probeUnit(ctx context.Context, u *unit, taps []site.Tap, findings map[string]link.Finding) {
 	const maxSilences = 3
-	m := d.Modbus
-	conn := newConnection(Options{Address: m.Address, TLS: m.TLS, ConnectPause: m.ConnectPause, RequestPause: m.RequestPause}, timeout, ctx.Done())
-	defer conn.close()
-	var (
-		findings = map[string]link.Finding{}
-		silences int
-		lastErr  error
-	)
-	for _, tap := range d.Taps {
-		if silences == maxSilences || ctx.Err() != nil {
-			findings[tap.Name] = link.Finding{Source: describe(tap), Fault: cmp.Or(ctx.Err(), lastErr)}
-			continue
-		}
-		words, _, err := conn.read(m.UnitID, blockOf(Point{Table: tap.Table, Address: tap.Address, Format: tap.Format}))
-		if silences, lastErr = silences+1, err; err == nil || refused(err) {
-			silences = 0
-		}
-		switch {
-		case tap.Kind == site.Switching && refused(err):
-			findings[tap.Name] = link.Finding{Source: describe(tap), Note: "the device does not let this command be read, which the gateway needs only for a bit of a register"}
-		case err != nil:
-			findings[tap.Name] = link.Finding{Source: describe(tap), Fault: err}
-		default:
-			findings[tap.Name] = decode(tap, words)
+	for _, p := range u.Points {
+		if p.Use == Command {
+			u.blocks = append(u.blocks, blockOf(p))
 		}
 	}
-	return findings
+	var (
+		silences int
+		words    []uint16
+		err      error
+	)
+	for i := 0; i < len(u.blocks); i++ {
+		if silences == maxSilences || ctx.Err() != nil {
+			err = cmp.Or(ctx.Err(), err)
+		} else if words, _, err = u.readSplitting(i); err == nil || refused(err) {
+			silences = 0
+		} else {
+			silences++
+		}
+		for _, p := range u.blocks[i].points {
+			switch tap := taps[p.Index]; {
+			case p.Use == Command && refused(err):
+				findings[tap.Name] = link.Finding{Source: describe(tap), Note: "the device does not let this command be read, which the gateway needs only for a bit of a register"}
+			case err != nil:
+				findings[tap.Name] = link.Finding{Source: describe(tap), Fault: err}
+			default:
+				findings[tap.Name] = decode(describe(tap), p, words, u.blocks[i].start)
+			}
+		}
+	}
 }
 
 func describe(tap site.Tap) string {
 	source := fmt.Sprintf("%s %d", tap.Table, tap.Address)
 	if !tap.Table.HasBits() {
 		source += fmt.Sprintf(", %s %s", tap.Format.Type, tap.Format.Order)
+	}
+	if tap.ScaleAddress != nil {
+		source += fmt.Sprintf(", power of ten at %d", *tap.ScaleAddress)
 	}
 	if tap.Format.Bit != nil {
 		source += fmt.Sprintf(", bit %d", *tap.Format.Bit)
@@ -70,17 +84,19 @@ func describe(tap site.Tap) string {
 	return source
 }
 
-func decode(tap site.Tap, words []uint16) link.Finding {
-	format := tap.Format
-	found := link.Finding{Source: describe(tap), Raw: strings.Trim(fmt.Sprintf("%04X", words), "[]"), Value: format.Decode(words)}
-	if tap.Table.HasBits() {
-		found.Raw = fmt.Sprint(words[0])
+// decode finds p among registers that begin at start.
+func decode(source string, p Point, words []uint16, start uint16) link.Finding {
+	own := words[p.Address-start:][:p.Format.Registers()]
+	found := link.Finding{Source: source, Raw: strings.Trim(fmt.Sprintf("%04X", own), "[]"), Value: p.decode(words, start)}
+	if p.Table.HasBits() {
+		found.Raw = fmt.Sprint(own[0])
+	} else if p.ScaleAddress != nil {
+		found.Raw += fmt.Sprintf(", %04X", words[*p.ScaleAddress-start])
 	}
 	orders := []point.Order{point.ABCD, point.BADC, point.CDAB, point.DCBA}
-	for _, order := range orders[:2*format.Registers()] {
-		format.Order = order
-		if other := format.Decode(words); other != found.Value && !math.IsNaN(other) && !format.Binary {
-			found.OtherOrders = append(found.OtherOrders, link.Reordered{Order: order, Value: other})
+	for _, p.Format.Order = range orders[:min(2*len(own), len(orders))] {
+		if other := p.decode(words, start); other != found.Value && !math.IsNaN(other) && !p.Format.Binary {
+			found.OtherOrders = append(found.OtherOrders, link.Reordered{Order: p.Format.Order, Value: other})
 		}
 	}
 	return found

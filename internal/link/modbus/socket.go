@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"net"
 	"reflect"
 	"syscall"
 
@@ -35,32 +36,49 @@ func private(v reflect.Value, fields ...string) reflect.Value {
 }
 
 func streamOf(client *modbus.ModbusClient) reflect.Value {
+	if rtu := private(reflect.ValueOf(client), "transport", "link"); rtu.IsValid() {
+		return rtu
+	}
 	return private(reflect.ValueOf(client), "transport", "socket")
+}
+
+// socketOf returns a handle that is good until the client is closed.
+func socketOf(client *modbus.ModbusClient) (socketHandle, error) {
+	socket := streamOf(client)
+	if beneathTLS := private(socket, "sock", "conn"); beneathTLS.IsValid() {
+		socket = beneathTLS
+	}
+	switch found := private(socket, "fd", "pfd", "Sysfd"); {
+	case found.CanInt():
+		return socketHandle(found.Int()), nil
+	case found.CanUint():
+		return socketHandle(found.Uint()), nil
+	}
+	return 0, errors.New("this build cannot withdraw a write that times out; build sazt with the Go version that its go.mod names")
+}
+
+// handleOf is socketOf for a connection of our own.
+func handleOf(conn *net.TCPConn) (handle socketHandle, err error) {
+	raw, err := conn.SyscallConn()
+	if err == nil {
+		err = raw.Control(func(descriptor uintptr) { handle = socketHandle(descriptor) })
+	}
+	return handle, err
 }
 
 // dropUnsent chooses what becomes of bytes that are still unsent when the socket
 // is closed, by this process or by its death. Ordinarily the system goes on sending
 // them, so a write that timed out on a broken link would reach the device when the
-// link healed, under other rules. Only the client's owner may call it.
-func dropUnsent(client *modbus.ModbusClient, drop bool) error {
-	socket := streamOf(client)
-	if beneathTLS := private(socket, "sock", "conn"); beneathTLS.IsValid() {
-		socket = beneathTLS
-	}
-	var handle socketHandle
-	switch found := private(socket, "fd", "pfd", "Sysfd"); {
-	case found.CanInt():
-		handle = socketHandle(found.Int())
-	case found.CanUint():
-		handle = socketHandle(found.Uint())
-	default:
-		return errors.New("this build cannot withdraw a write that times out; build sazt with the Go version that its go.mod names")
+// link healed, under other rules. Only the session's owner may call it.
+func (s *session) dropUnsent(drop bool) error {
+	if s.port != nil {
+		return nil // With no flow control, a serial port holds nothing back.
 	}
 	var linger syscall.Linger // With a time of 0, closing resets the connection.
 	if drop {
 		linger.Onoff = 1
 	}
-	return syscall.SetsockoptLinger(handle, syscall.SOL_SOCKET, syscall.SO_LINGER, &linger)
+	return syscall.SetsockoptLinger(s.socket, syscall.SOL_SOCKET, syscall.SO_LINGER, &linger)
 }
 
 // checkSuite refuses a TLS connection on a suite that Modbus/TCP Security forbids.

@@ -33,13 +33,13 @@ func TestWriteThatTimesOutIsNotLeftWithTheSystem(t *testing.T) {
 			}
 			ended <- err
 		}()
-		c := newConnection(Options{Address: l.Addr().String(), TLS: secure}, 50*time.Millisecond, nil)
+		c := newConnection(Options{ModbusLine: at(l.Addr().String()), TLS: secure}, 50*time.Millisecond, nil)
 		for giveUp := time.Now().Add(longWait); c.open() != nil; {
 			if time.Now().After(giveUp) {
 				t.Fatalf("%s: %v", name, c.open())
 			}
 		}
-		if _, err := c.exchange(1, func(client *modbus.ModbusClient) error { return client.WriteRegister(0, 1) }); !errors.Is(err, modbus.ErrRequestTimedOut) {
+		if _, err := c.exchange(1, 6, func(client client) error { return client.WriteRegister(0, 1) }); !errors.Is(err, modbus.ErrRequestTimedOut) {
 			t.Fatalf("%s: err = %v", name, err)
 		}
 		if receive(t, ended) == nil {
@@ -50,7 +50,7 @@ func TestWriteThatTimesOutIsNotLeftWithTheSystem(t *testing.T) {
 
 func TestStopHangsUpInTheOrderlyWay(t *testing.T) {
 	d := startDevice(listenOnLoopback(t))
-	l := startLink(t, Options{Address: d.address}, longWait)
+	l := startLink(t, Options{ModbusLine: at(d.address)}, longWait)
 	noError(t, receive(t, l.faults))
 	if l.stop(); !errors.Is(receive(t, d.ended), io.EOF) {
 		t.Error("the device saw a reset")
@@ -66,7 +66,7 @@ func TestDeviceOnHMACSHA1IsSentNothing(t *testing.T) {
 		only := deviceTLS.Clone()
 		only.MaxVersion, only.CipherSuites = tls.VersionTLS12, []uint16{suite}
 		d := startDevice(tls.NewListener(listenOnLoopback(t), only))
-		r := startLink(t, Options{Address: d.address, TLS: gatewayTLS}, longWait).Write(46, always)
+		r := startLink(t, Options{ModbusLine: at(d.address), TLS: gatewayTLS}, longWait).Write(46, always)
 		name := tls.CipherSuiteName(suite)
 		if allowed && r.Cause != nil || !allowed && (r.Cause == nil || !strings.Contains(r.Cause.Error(), name) || d.writes.Load() > 0) {
 			t.Errorf("%s: receipt %+v, and %d writes", name, r, d.writes.Load())

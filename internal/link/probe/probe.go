@@ -84,7 +84,7 @@ func All(ctx context.Context, t Target) []Reading {
 	for _, driver := range drivers.All {
 		own := slices.DeleteFunc(slices.Clone(devices), func(d site.Device) bool { return !isReal(d) || d.Protocol != driver.Name() })
 		for i, d := range own {
-			own[i].Taps = slices.DeleteFunc(slices.Clone(d.Taps), func(tap site.Tap) bool { return tap.WriteOnly })
+			own[i].Taps = slices.DeleteFunc(d.Places(), func(tap site.Tap) bool { return tap.WriteOnly })
 		}
 		maps.Copy(findings, driver.Probe(ctx, t, own))
 	}
@@ -94,7 +94,7 @@ func All(ctx context.Context, t Target) []Reading {
 			if tap.WriteOnly {
 				findings[tap.Name] = link.Finding{Note: "it is not read back, so the generator is anchored on its output"}
 			}
-			readings = append(readings, reading(d.Name, tap, findings[tap.Name]))
+			readings = append(readings, reading(d.Name, tap, link.FindingOf(tap, findings)))
 		}
 	}
 	return readings

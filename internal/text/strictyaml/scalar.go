@@ -64,6 +64,8 @@ func Set(v reflect.Value, text string) error {
 		number, err := strconv.ParseFloat(text, 64)
 		if whole, errWhole := strconv.ParseInt(text, base(text), 64); errWhole == nil {
 			number, err = float64(whole), nil
+		} else if pattern, errPattern := strconv.ParseUint(text, base(text), 64); errPattern == nil {
+			number, err = float64(pattern), nil
 		}
 		if err != nil || math.IsNaN(number) || math.IsInf(number, 0) {
 			return fmt.Errorf("%q is not a finite number; write one such as 0.5", text)
