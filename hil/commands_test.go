@@ -110,7 +110,7 @@ func TestModbusExceptionsFollowTheContract(t *testing.T) {
 		{"diagnostics", control, "66 08 0001 0000", "8801", policy.BadFunction},
 		{"mask write", control, "66 16 0000 ffff 0000", "9601", policy.BadFunction},
 		{"unmapped read", control, "01 04 0006 0002", "8402", policy.BadAddress},
-		{"holding read of a station", control, "01 03 0000 0002", "8302", policy.BadAddress},
+		{"holding read past a station's meters", control, "01 03 0100 0002", "8302", policy.BadAddress},
 		{"write to a station", control, "01 10 0000 0002 04 42480000", "9002", policy.BadAddress},
 		{"half a value, function 6", control, "66 06 0000 4248", "8602", policy.BadAddress},
 		{"half a value, function 16", control, "66 10 0001 0001 02 4248", "9002", policy.BadAddress},

@@ -240,7 +240,11 @@ func (f Format) Raw(value float64) float64 {
 		value = 1 - value
 	}
 	low, high := f.rawRange()
-	raw := min(max((value-f.Offset)/f.Scale, low), high)
+	raw := (value - f.Offset) / f.Scale
+	if perUnit := 1 / f.Scale; f.Registers() == 4 && perUnit == math.Trunc(perUnit) {
+		raw = (value - f.Offset) * perUnit // These types would show the last bit by which that differs.
+	}
+	raw = min(max(raw, low), high)
 	switch f.Type {
 	case Float32:
 		return float64(float32(raw))
@@ -314,7 +318,9 @@ func (f Format) Nearest(value, low, high float64) (float64, bool) {
 		if f.Registers() == 4 { // Such fine steps may settle only on the second time round.
 			v = f.FromRaw(f.Raw(v))
 		}
-		storable := f.FromRaw(f.Raw(v)) == v
+		stored := f.FromRaw(f.Raw(v))
+		// A few values in 64 bits never do, and come back off by their last bit.
+		storable := stored == v || f.Registers() == 4 && low <= stored && stored <= high
 		if storable && low <= v && v <= high && (!found || math.Abs(v-value) < math.Abs(nearest-value)) {
 			nearest, found = v, true
 		}
