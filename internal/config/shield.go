@@ -12,6 +12,8 @@ type Shield struct {
 	FrequencyBandHz float64 `yaml:"frequency_band_hz"`
 	// MaxLoading is a share of each branch's rating.
 	MaxLoading float64 `yaml:"max_loading"`
+	// MaxSurge is the share of its rating by which a branch may pass that while the generators follow their new setpoints.
+	MaxSurge float64 `yaml:"max_surge"`
 	// MaxOpen is how many branches may be open on clients' orders.
 	MaxOpen int `yaml:"max_open"`
 	// LoadMargin is the share by which the load may move before the frequency leaves its band.
@@ -22,7 +24,7 @@ type Shield struct {
 }
 
 func defaultShield() Shield {
-	return Shield{FrequencyBandHz: 0.3, MaxLoading: 1, MaxOpen: 2, LoadMargin: 0.04, MaxRelief: 0.1}
+	return Shield{FrequencyBandHz: 0.3, MaxLoading: 1, MaxSurge: 0.05, MaxOpen: 2, LoadMargin: 0.06, MaxRelief: 0.1}
 }
 
 // Shielded reports whether commands pass through the shield.
@@ -38,7 +40,7 @@ func ShieldLimits(c *Config) safety.Limits {
 	s, a := c.Shield, c.Alarms
 	return safety.Limits{
 		NominalHz: a.NominalHz, FrequencyBandHz: s.FrequencyBandHz, LoadMargin: s.LoadMargin,
-		MaxLoading: s.MaxLoading, RatingScale: c.Engine.RatingScale, MaxRelief: s.MaxRelief,
+		MaxLoading: s.MaxLoading, MaxSurge: s.MaxSurge, RatingScale: c.Engine.RatingScale, MaxRelief: s.MaxRelief,
 		MinVoltagePU: a.MinVoltagePU, MaxVoltagePU: a.MaxVoltagePU, MaxOpen: s.MaxOpen,
 	}
 }
@@ -49,10 +51,12 @@ func (c *Config) validateShield() error {
 		return c.source.Errorf("shield.frequency_band_hz", "%g is out of range; use one above 0 and below the nominal frequency, such as 0.3", s.FrequencyBandHz)
 	case !(s.MaxLoading > 0 && s.MaxLoading <= 10):
 		return c.source.Errorf("shield.max_loading", "%g is out of range; it is a share of each rating, above 0 and up to 10, so write 1 for 100%%", s.MaxLoading)
+	case !(s.MaxSurge > 0 && s.MaxSurge <= 10):
+		return c.source.Errorf("shield.max_surge", "%g is out of range; it is a share of each rating, above 0 and up to 10, such as 0.05", s.MaxSurge)
 	case s.MaxOpen < 0:
 		return c.source.Errorf("shield.max_open", "%d is out of range; use 0 or more", s.MaxOpen)
 	case !(s.LoadMargin >= 0 && s.LoadMargin <= 0.5):
-		return c.source.Errorf("shield.load_margin", "%g is out of range; it is a share of the load, from 0 to 0.5, such as 0.04", s.LoadMargin)
+		return c.source.Errorf("shield.load_margin", "%g is out of range; it is a share of the load, from 0 to 0.5, such as 0.06", s.LoadMargin)
 	case !(s.MaxRelief >= 0 && s.MaxRelief <= 10):
 		return c.source.Errorf("shield.max_relief", "%g is out of range; it is a share of each rating, from 0 to 10, such as 0.1", s.MaxRelief)
 	}

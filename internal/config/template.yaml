@@ -78,8 +78,9 @@ version: 1
 # shield:
 #   frequency_band_hz: 0.3
 #   max_loading: 1
+#   max_surge: 0.05
 #   max_open: 2
-#   load_margin: 0.04
+#   load_margin: 0.06
 #   max_relief: 0.1
 
 # What the emulated plant adds.

@@ -47,12 +47,10 @@ func (e *Edge) takeCase() (*switchCase, error) {
 		return nil, err
 	}
 	e.updateLedger(e.Clock.Now())
-	k := &switchCase{outlook: e.forSwitching(s.given), ledger: safety.Ledger{SentMW: slices.Clone(s.ledger.SentMW), HeldMW: slices.Clone(s.ledger.HeldMW)}}
+	k := &switchCase{outlook: e.forSwitching(s.given), ledger: safety.Ledger{SentMW: slices.Clone(s.ledger.SentMW), HeldMW: slices.Clone(s.ledger.HeldMW), AheadMW: s.ledger.AheadMW}}
 	k.ledger.ReachedMW = slices.Clone(k.ledger.HeldMW)
 	for i, g := range e.generators {
-		if mw, known := g.reachedMW(e.Clock.Now()); known {
-			k.ledger.ReachedMW[i] = mw
-		}
+		k.ledger.ReachedMW[i] -= g.aheadMW(e.Clock.Now())
 	}
 	k.Screening = journal.NewScreening(s.seq, k.outlook, k.ledger, 0, 0)
 	k.Ordered = k.outlook.Ordered

@@ -146,11 +146,11 @@ func (o *output) standing(now, patience time.Duration) (sentMW, heldMW float64, 
 	return heldMW, heldMW, o.known
 }
 
-// reachedMW is how far the generator is taken to have followed what its device holds.
-func (o *output) reachedMW(now time.Duration) (mw float64, known bool) {
+// aheadMW is how far what its device holds is above what the generator is taken to have followed.
+func (o *output) aheadMW(now time.Duration) float64 {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	return o.lag.ReachedMW(now), o.known && safety.Usable(o.confirmedMW)
+	return o.lag.AheadMW(now)
 }
 
 // resting reports whether the device's last write is too recent for another.

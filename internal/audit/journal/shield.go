@@ -71,6 +71,8 @@ type Screening struct {
 	SentMW map[int]float64 `json:"sent_mw,omitempty"`
 	// ReachedMW, for a breaker, has how far the generators that are still following HeldMW have come.
 	ReachedMW map[int]float64 `json:"reached_mw,omitempty"`
+	// AheadMW is how far the sum of the confirmed setpoints is above what the generators have followed.
+	AheadMW float64 `json:"ahead_mw,omitzero"`
 	// AskedMW is the setpoint as the envelope left it, and AllowedMW as the shield did. Both are 0 for a breaker.
 	AskedMW   float64 `json:"asked_mw"`
 	AllowedMW float64 `json:"allowed_mw"`
@@ -81,7 +83,7 @@ type Screening struct {
 
 // NewScreening keeps none of its arguments.
 func NewScreening(outlookSeq uint64, o safety.Outlook, l safety.Ledger, askedMW, allowedMW float64) Screening {
-	return Screening{outlookSeq, changes(o.SetpointMW, l.HeldMW), changes(l.HeldMW, l.SentMW), changes(l.HeldMW, l.ReachedMW), askedMW, allowedMW, slices.Clone(o.Pending), nil}
+	return Screening{outlookSeq, changes(o.SetpointMW, l.HeldMW), changes(l.HeldMW, l.SentMW), changes(l.HeldMW, l.ReachedMW), l.AheadMW, askedMW, allowedMW, slices.Clone(o.Pending), nil}
 }
 
 func changes(fromMW, toMW []float64) (changedMW map[int]float64) {
@@ -109,5 +111,5 @@ func (s *Screening) Ledger(o safety.Outlook) safety.Ledger {
 		return toMW
 	}
 	heldMW := apply(o.SetpointMW, s.HeldMW)
-	return safety.Ledger{HeldMW: heldMW, SentMW: apply(heldMW, s.SentMW), ReachedMW: apply(heldMW, s.ReachedMW)}
+	return safety.Ledger{HeldMW: heldMW, SentMW: apply(heldMW, s.SentMW), ReachedMW: apply(heldMW, s.ReachedMW), AheadMW: s.AheadMW}
 }

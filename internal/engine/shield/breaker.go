@@ -15,7 +15,7 @@ import (
 // pending orders may leave, whether the unconfirmed setpoints land or not, and before the generators have followed the latest.
 func (s *Screen) Switch(l safety.Ledger, order safety.Switch) (broken []safety.Breach) {
 	o := &s.outlook
-	if order.Branch < 0 || order.Branch >= len(s.shield.grid.Branches) || !usable(l.SentMW, l.HeldMW, l.ReachedMW) {
+	if order.Branch < 0 || order.Branch >= len(s.shield.grid.Branches) || !usable(l.SentMW, l.HeldMW, l.ReachedMW) || !safety.Usable(l.AheadMW) {
 		return []safety.Breach{{Reason: policy.NotFinite}}
 	}
 	add := func(breaches ...safety.Breach) {
@@ -47,7 +47,7 @@ func (s *Screen) Switch(l safety.Ledger, order safety.Switch) (broken []safety.B
 		for _, reading := range readings(*o) {
 			for _, open := range changed {
 				for _, setpointMW := range states {
-					add(s.byPhysics(reading, open, order, setpointMW)...)
+					add(s.byPhysics(reading, open, order, standing{setpointMW, l.AheadMW})...)
 				}
 			}
 		}

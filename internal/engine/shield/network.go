@@ -53,6 +53,8 @@ type network struct {
 	open              []int
 	lines             []line
 	forward, backward []coupling
+	// fromGenerators is the part of forward that has any effect when only generators inject.
+	fromGenerators []coupling
 	// reactance is the inverse of each bus's pivot, or 0 for the slack and for a bus that is cut off.
 	reactance []float64
 }
@@ -102,13 +104,24 @@ func newNetwork(g *grid.Grid, pattern *sparse.Pattern, open []int) *network {
 	}
 	slices.Reverse(n.backward)
 	n.forward, n.backward = interleaved(n.forward, len(g.Buses)), interleaved(n.backward, len(g.Buses))
+	fed := make([]bool, len(g.Buses))
+	for _, bus := range g.GeneratorBus {
+		fed[bus] = true
+	}
+	for _, c := range n.forward {
+		if fed[c.from] {
+			fed[c.to], n.fromGenerators = true, append(n.fromGenerators, c)
+		}
+	}
 	return n
 }
 
 // solve turns each bus's injection into its angle, scaled so that a line's flow
 // in MW is its susceptance times the difference. The slack takes any mismatch.
-func (n *network) solve(x []pair) {
-	sweep(x, n.forward)
+func (n *network) solve(x []pair) { n.solveWith(n.forward, x) }
+
+func (n *network) solveWith(forward []coupling, x []pair) {
+	sweep(x, forward)
 	for bus, r := range n.reactance {
 		x[bus][0], x[bus][1] = r*x[bus][0], r*x[bus][1]
 	}

@@ -1,14 +1,11 @@
 package shield
 
 import (
+	"math"
 	"slices"
 
 	"github.com/sazt/sazt/internal/site/safety"
-	"github.com/sazt/sazt/policy"
 )
-
-// roundingMW is how much worse a move may seem to make something, from rounding alone.
-const roundingMW = 1e-7
 
 // innerShare is the part of the frequency's band that stays open, however far the load has swung.
 const innerShare = 1.0 / 3
@@ -27,6 +24,13 @@ type rated struct {
 type doubt struct {
 	branch                    int
 	leastMW, mostMW, ratingMW float64
+	// In a surge the branch carries surgeShare of it too, and may pass its limit by surgeRoomMW.
+	surgeShare, surgeRoomMW float64
+}
+
+// loading is the share of its rating that the branch may carry, when the generators drive flowMW through it.
+func (d *doubt) loading(flowMW float64) float64 {
+	return max(flowMW+d.mostMW, -flowMW-d.leastMW) / d.ratingMW
 }
 
 // bandEdge is one end of the frequency's band, as a limit on the surplus there. The
@@ -53,6 +57,10 @@ type picture struct {
 	doubts []doubt
 	// guessHz is where the frequency settles at the outlook's setpoints.
 	guessHz float64
+	// harmlessSurgeMW is the largest surge that every branch has room for, wherever its flow stands.
+	harmlessSurgeMW float64
+	// from is where the move that is being judged begins.
+	from origin
 	angles  []pair
 }
 
@@ -61,11 +69,11 @@ func (s *Shield) newPicture(o safety.Outlook, open []int) (*picture, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &picture{network: n, nominalHz: o.Limits.NominalHz, angles: make([]pair, len(o.LoadMW))}
+	p := &picture{network: n, nominalHz: o.Limits.NominalHz, harmlessSurgeMW: math.Inf(1), angles: make([]pair, len(o.LoadMW))}
 	s.placeLoads(p, o)
 	s.placeGovernors(p, o)
-	s.rateBranches(p, o)
 	p.guessHz = p.settleHz(o.SetpointMW, 0, 0)
+	s.rateBranches(p, o)
 	for i, sign := range [2]float64{1, -1} {
 		e := bandEdge{sign: sign}
 		if o.FrequencyHz > 0 {
@@ -73,7 +81,7 @@ func (s *Shield) newPicture(o safety.Outlook, open []int) (*picture, error) {
 		}
 		e.deviationHz = sign * (o.Limits.FrequencyBandHz - e.errorHz)
 		// The load may also go back to where it has been. That must not leave a controller with no room at all.
-		inner := bandEdge{sign: sign, deviationHz: sign * (innerShare*o.Limits.FrequencyBandHz - e.errorHz)}
+		inner := bandEdge{sign: sign, deviationHz: sign * (innerShare*p.answering(o, e)*o.Limits.FrequencyBandHz - e.errorHz)}
 		roomMW := p.pressureMW(&inner, o.SetpointMW) - p.pressureMW(&e, o.SetpointMW)
 		e.marginMW = max(p.marginMW, min(p.marginMW+[2]float64{o.FallMW, o.RiseMW}[i], roomMW))
 		e.mostMW = -e.marginMW
@@ -81,6 +89,20 @@ func (s *Shield) newPicture(o safety.Outlook, open []int) (*picture, error) {
 	}
 	p.shareMargins(o)
 	return p, nil
+}
+
+// answering is the share of the grid's stiffness that is left at one end of the band. A client could otherwise
+// drive governors to their limits, and sit at the edge of the band's middle until the load moves.
+func (p *picture) answering(o safety.Outlook, e bandEdge) float64 {
+	if o.Limits.MaxSurge == 0 {
+		return 1
+	}
+	_, leftMWPerHz := p.surplusMW(o.SetpointMW, e.deviationHz)
+	wholeMWPerHz := p.dampingMWPerHz
+	for _, g := range p.governors {
+		wholeMWPerHz += g.droopMWPerHz
+	}
+	return leftMWPerHz / wholeMWPerHz
 }
 
 // placeLoads gives a bus that the outlook has as cut off, and this topology does not, the grid's own load.
@@ -118,7 +140,7 @@ func (s *Shield) placeGovernors(p *picture, o safety.Outlook) {
 // rateBranches takes each flow from the outlook's loads. Lying meters could make
 // a branch seem light, so the grid's own load pattern has a say too.
 func (s *Shield) rateBranches(p *picture, o safety.Outlook) {
-	g, l := s.grid, o.Limits
+	g, l, zones := s.grid, o.Limits, float64(max(len(sharing(&o)), 1))
 	var totalMW, baseMW float64
 	for bus, mw := range p.loadMW {
 		if p.Live(bus) {
@@ -131,6 +153,7 @@ func (s *Shield) rateBranches(p *picture, o safety.Outlook) {
 		}
 	}
 	flowMW := p.flowsMW(p.angles)
+	drifted := p.drifted(o, totalMW)
 	p.driveLoad(totalMW)
 	for branch, mw := range flowMW {
 		ratingMW := l.RatingScale * g.Branches[branch].RateMW
@@ -138,14 +161,19 @@ func (s *Shield) rateBranches(p *picture, o safety.Outlook) {
 			continue
 		}
 		measuredMW, patternMW, reliefMW := mw[0], mw[1], l.MaxRelief*ratingMW
-		d := doubt{branch, min(measuredMW, patternMW+reliefMW), max(measuredMW, patternMW-reliefMW), ratingMW}
+		d := doubt{branch: branch, leastMW: min(measuredMW, patternMW+reliefMW), mostMW: max(measuredMW, patternMW-reliefMW), ratingMW: ratingMW}
 		if o.OffsetMW != nil {
 			d.leastMW, d.mostMW = d.leastMW+o.OffsetMW[branch], d.mostMW+o.OffsetMW[branch]
 		}
 		perMW, _ := p.lines[branch].flowMW(p.angles)
 		risenMW, fallenMW, briefMW := perMW*(o.RiseMW+p.marginMW), -perMW*(o.FallMW+p.marginMW), briefLoading*ratingMW
-		d.leastMW, d.mostMW = d.leastMW+min(min(risenMW, fallenMW)+briefMW, 0), d.mostMW+max(max(risenMW, fallenMW)-briefMW, 0)
+		upMW, downMW := p.lines[branch].flowMW(drifted)
+		d.leastMW, d.mostMW = d.leastMW+min(min(risenMW, fallenMW, upMW, downMW)+briefMW, 0), d.mostMW+max(max(risenMW, fallenMW, upMW, downMW)-briefMW, 0)
 		limitMW := l.MaxLoading * ratingMW
+		if l.MaxSurge > 0 {
+			d.surgeShare, d.surgeRoomMW = math.Abs(perMW), l.MaxSurge*ratingMW/zones
+			p.harmlessSurgeMW = min(p.harmlessSurgeMW, d.surgeRoomMW/d.surgeShare)
+		}
 		p.rated, p.doubts = append(p.rated, rated{p.lines[branch], -limitMW - d.leastMW, limitMW - d.mostMW}), append(p.doubts, d)
 	}
 }
@@ -165,80 +193,29 @@ func (p *picture) driveLoad(totalMW float64) {
 	p.solve(p.angles)
 }
 
+// drifted returns the angles that the load's rise and its fall would add, where governors at their limits leave it to the others.
+func (p *picture) drifted(o safety.Outlook, totalMW float64) []pair {
+	angles := make([]pair, len(p.angles))
+	if totalMW <= 0 || o.Limits.MaxSurge == 0 {
+		return angles
+	}
+	for k, moreMW := range [2]float64{o.RiseMW + p.marginMW, -o.FallMW - p.marginMW} {
+		for bus, mw := range p.loadMW {
+			angles[bus][k] = -mw * moreMW / totalMW
+		}
+		hz := p.settleHz(o.SetpointMW, moreMW, p.guessHz)
+		for _, g := range p.governors {
+			beforeMW, _ := g.outputMW(o.SetpointMW, p.guessHz)
+			afterMW, _ := g.outputMW(o.SetpointMW, hz)
+			angles[g.bus][k] += afterMW - beforeMW - g.share*p.dampingMWPerHz*(hz-p.guessHz)
+		}
+	}
+	p.solve(angles)
+	return angles
+}
+
 // pressureMW is how hard these setpoints push the frequency against one end of its band.
 func (p *picture) pressureMW(e *bandEdge, setpointMW []float64) float64 {
 	mw, _ := p.surplusMW(setpointMW, e.deviationHz)
 	return e.sign * mw
-}
-
-// drive leaves in angles what the generators drive once they have settled at each set of
-// setpoints. It reports whether the same generators are at their limits in both.
-//
-// The little that loads draw more at a higher frequency is taken off the generators, so
-// that a branch which only feeds load depends on no setpoint, and can stop none.
-func (p *picture) drive(fromMW, toMW []float64) (straight bool) {
-	fromHz := p.settleHz(fromMW, 0, p.guessHz)
-	toHz := p.settleHz(toMW, 0, fromHz)
-	clear(p.angles)
-	straight = true
-	for i := range p.governors {
-		g := &p.governors[i]
-		beforeMW, stopBefore := g.outputMW(fromMW, fromHz)
-		afterMW, stopAfter := g.outputMW(toMW, toHz)
-		dampedMWPerHz, at := g.share*p.dampingMWPerHz, &p.angles[g.bus]
-		at[0], at[1] = at[0]+beforeMW-dampedMWPerHz*fromHz, at[1]+afterMW-dampedMWPerHz*toHz
-		straight = straight && stopBefore == stopAfter
-	}
-	p.solve(p.angles)
-	return straight
-}
-
-// ample is a part of a move beyond which nobody need ask how much more would do.
-const ample = 1.1
-
-// part is how much of the way from before to after, if that is straight, keeps a
-// value within its limit or no worse than before. It is 1 or more if all does.
-func part(before, after, limit float64) float64 {
-	room, rise := max(limit-before, 0), after-before
-	switch {
-	case ample*rise <= room+roundingMW:
-		return ample
-	case rise <= room+roundingMW:
-		return max(room/rise, 1)
-	}
-	return room / rise
-}
-
-// byFrequency estimates how much of a move the frequency allows. exact says that the way is straight.
-func (p *picture) byFrequency(fromMW, toMW []float64) (allowed float64, b safety.Breach, exact bool) {
-	allowed = ample
-	for i := range p.edges {
-		e := &p.edges[i]
-		if allowed = min(allowed, part(p.pressureMW(e, fromMW), p.pressureMW(e, toMW), e.mostMW)); allowed < 1 {
-			hz := p.nominalHz + e.sign*e.errorHz + p.settleHz(toMW, -e.sign*e.marginMW, e.deviationHz)
-			return allowed, safety.Breach{Reason: policy.UnsafeFrequency, Value: hz}, false
-		}
-	}
-	return allowed, b, false
-}
-
-// byFlows is byFrequency for the rated branches.
-func (p *picture) byFlows(fromMW, toMW []float64) (allowed float64, b safety.Breach, exact bool) {
-	if allowed = ample; len(p.rated) == 0 {
-		return allowed, b, true
-	}
-	exact = p.drive(fromMW, toMW)
-	for i := range p.rated {
-		r := &p.rated[i]
-		beforeMW, afterMW := r.flowMW(p.angles)
-		if farMW := beforeMW + ample*(afterMW-beforeMW); r.lowMW <= farMW && farMW <= r.highMW {
-			continue
-		}
-		share := min(part(beforeMW, afterMW, r.highMW), part(-beforeMW, -afterMW, -r.lowMW))
-		if d := &p.doubts[i]; share < min(allowed, 1) {
-			b = safety.Breach{Reason: policy.UnsafeFlow, Index: d.branch, Value: max(afterMW+d.mostMW, -afterMW-d.leastMW) / d.ratingMW}
-		}
-		allowed = min(allowed, share)
-	}
-	return allowed, b, exact
 }

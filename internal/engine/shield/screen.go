@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/internal/site/safety"
 	"github.com/sazt/sazt/policy"
 )
@@ -24,7 +25,7 @@ type Screen struct {
 // Setpoint implements safety.Screen.
 func (s *Screen) Setpoint(l safety.Ledger, generator int, mw float64) (allowedMW float64, stopped safety.Breach) {
 	heldMW := l.HeldMW[generator]
-	if !usable(l.SentMW, l.HeldMW) || math.IsNaN(mw) || math.IsInf(mw, 0) {
+	if !usable(l.SentMW, l.HeldMW) || !safety.Usable(l.AheadMW) || math.IsNaN(mw) || math.IsInf(mw, 0) {
 		return heldMW, safety.Breach{Reason: policy.NotFinite}
 	}
 	// What such a move does cannot be seen now, and may come all at once when the generator is back.
@@ -36,7 +37,7 @@ func (s *Screen) Setpoint(l safety.Ledger, generator int, mw float64) (allowedMW
 	judge := func(fromMW []float64) {
 		copy(s.toMW, fromMW)
 		s.toMW[generator] = mw
-		if b := s.shorten(fromMW); b.Reason != "" {
+		if b := s.shorten(fromMW, l); b.Reason != "" {
 			mw, stopped = s.toMW[generator], b
 		}
 	}
@@ -66,13 +67,14 @@ func (s *Screen) Dispatch(wantedMW []float64) (allowedMW []float64, stopped safe
 			s.toMW[i] = s.outlook.SetpointMW[i]
 		}
 	}
-	if stopped = s.shorten(s.outlook.SetpointMW); stopped.Reason == "" {
+	if stopped = s.shorten(s.outlook.SetpointMW, safety.Ledger{HeldMW: s.outlook.SetpointMW}); stopped.Reason == "" {
 		return wantedMW, stopped
 	}
 	reachedMW, allowedMW := slices.Clone(s.toMW), slices.Clone(wantedMW)
 	for i, mw := range wantedMW {
 		if !math.IsNaN(mw) {
-			reachedMW[i], _ = s.Setpoint(safety.Ledger{SentMW: reachedMW, HeldMW: reachedMW}, i, mw)
+			aheadMW := grid.Sum(reachedMW) - grid.Sum(s.outlook.SetpointMW)
+			reachedMW[i], _ = s.Setpoint(safety.Ledger{SentMW: reachedMW, HeldMW: reachedMW, AheadMW: aheadMW}, i, mw)
 			allowedMW[i] = reachedMW[i]
 		}
 	}
@@ -80,14 +82,15 @@ func (s *Screen) Dispatch(wantedMW []float64) (allowedMW []float64, stopped safe
 }
 
 // shorten draws toMW back towards fromMW until the move breaks no limit, and returns the last that it did break.
-func (s *Screen) shorten(fromMW []float64) (stopped safety.Breach) {
+func (s *Screen) shorten(fromMW []float64, l safety.Ledger) (stopped safety.Breach) {
 	for _, p := range s.pictures {
-		if b := s.shortenFor(p, (*picture).byFrequency, fromMW); b.Reason != "" {
+		p.begin(fromMW, l)
+		if b := s.shortenFor(p, (*picture).byFrequency); b.Reason != "" {
 			stopped = b
 		}
 	}
 	for _, p := range s.pictures {
-		if b := s.shortenFor(p, (*picture).byFlows, fromMW); b.Reason != "" {
+		if b := s.shortenFor(p, (*picture).byFlows); b.Reason != "" {
 			stopped = b
 		}
 	}
@@ -96,14 +99,14 @@ func (s *Screen) shorten(fromMW []float64) (stopped safety.Breach) {
 
 // shortenFor seeks the farthest point that one kind of limit allows. The way
 // there bends wherever a generator meets a limit of its own, so a straight guess is checked and bettered.
-func (s *Screen) shortenFor(p *picture, judge func(*picture, []float64, []float64) (float64, safety.Breach, bool), fromMW []float64) safety.Breach {
+func (s *Screen) shortenFor(p *picture, judge func(*picture, []float64) (float64, safety.Breach, bool)) safety.Breach {
 	const maxTries, closeEnough = 16, 4e-3
-	guess, stopped, exact := judge(p, fromMW, s.toMW)
+	guess, stopped, exact := judge(p, s.toMW)
 	if stopped.Reason == "" {
 		return stopped
 	}
 	between := func(into []float64, share float64) {
-		for i, mw := range fromMW {
+		for i, mw := range p.from.setpointMW {
 			into[i] = mw + share*(s.toMW[i]-mw)
 		}
 	}
@@ -114,7 +117,7 @@ func (s *Screen) shortenFor(p *picture, judge func(*picture, []float64, []float6
 	for try := 0; !exact && guess > 0 && try < maxTries; try++ {
 		guess *= 1 - closeEnough/4 // A guess that is all but right should not miss by a hair.
 		between(s.tryMW, guess)
-		allowed, _, _ := judge(p, fromMW, s.tryMW)
+		allowed, _, _ := judge(p, s.tryMW)
 		if allowed < 1 {
 			bad = guess
 		} else if good = guess; allowed < 1+closeEnough {
@@ -136,6 +139,9 @@ func (s *Screen) Explain(b safety.Breach) string {
 		text = fmt.Sprintf("the frequency could settle at %.2f Hz", b.Value)
 	case policy.UnsafeFlow:
 		text = fmt.Sprintf("line %s would reach %.0f%%", s.shield.grid.BranchIDs[b.Index], 100*b.Value)
+		if b.Brief {
+			text += " for a moment, so take smaller steps"
+		}
 	case policy.NoEstimate:
 		return s.shield.grid.Generators[b.Index].ID + " has stopped or is cut off, so its setpoint may only come nearer to its output"
 	default:

@@ -108,7 +108,7 @@ func switched(open []int, orders ...safety.Switch) []int {
 func (s *Shield) check(o safety.Outlook) error {
 	g, l := s.grid, o.Limits
 	beyond := func(count int) func(int) bool { return func(i int) bool { return i < 0 || i >= count } }
-	scalars := []float64{o.LossMW, o.FallMW, o.RiseMW, o.FrequencyHz, l.NominalHz, l.FrequencyBandHz, l.LoadMargin, l.MaxLoading, l.RatingScale, l.MaxRelief, l.MinVoltagePU, l.MaxVoltagePU}
+	scalars := []float64{o.LossMW, o.FallMW, o.RiseMW, o.FrequencyHz, l.NominalHz, l.FrequencyBandHz, l.LoadMargin, l.MaxLoading, l.MaxSurge, l.RatingScale, l.MaxRelief, l.MinVoltagePU, l.MaxVoltagePU}
 	for _, byGenerator := range []map[int]float64{o.BiasMW, o.DoubtedMW, o.ApartMW} {
 		scalars = slices.AppendSeq(scalars, maps.Values(byGenerator))
 	}

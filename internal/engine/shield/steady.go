@@ -1,7 +1,6 @@
 package shield
 
 import (
-	"math"
 	"slices"
 
 	"github.com/sazt/sazt/internal/power/flow"
@@ -27,15 +26,21 @@ type steady struct {
 	voltagePU []float64
 }
 
+// standing is a set of setpoints, and how far the generators lag the sum of the latest.
+type standing struct {
+	setpointMW []float64
+	aheadMW    float64
+}
+
 // byPhysics lists the limits that an order breaks, or breaks further, on one topology.
-func (s *Screen) byPhysics(o safety.Outlook, open []int, order safety.Switch, setpointMW []float64) []safety.Breach {
-	after := s.settle(o, switched(open, order), setpointMW, true)
+func (s *Screen) byPhysics(o safety.Outlook, open []int, order safety.Switch, at standing) []safety.Breach {
+	after := s.settle(o, switched(open, order), at, true)
 	if s.worsened(steady{}, after) == nil {
 		return nil
 	}
-	before := s.settle(o, open, setpointMW, true)
+	before := s.settle(o, open, at, true)
 	if before.loading == nil { // The grid is running, so its reactive limits are not as its data has them.
-		before, after = s.settle(o, open, setpointMW, false), s.settle(o, switched(open, order), setpointMW, false)
+		before, after = s.settle(o, open, at, false), s.settle(o, switched(open, order), at, false)
 	}
 	return s.worsened(before, after)
 }
@@ -87,9 +92,9 @@ func worse(before, after, limit, same float64) bool {
 }
 
 // settle lets the governors answer the load, and then solves the network.
-func (s *Screen) settle(o safety.Outlook, open []int, setpointMW []float64, reactiveLimits bool) (st steady) {
+func (s *Screen) settle(o safety.Outlook, open []int, at standing, reactiveLimits bool) (st steady) {
 	// The offsets are another topology's. Every zone judges setpoints on this one before it comes about, so none needs a share kept.
-	g := s.shield.grid
+	g, setpointMW := s.shield.grid, at.setpointMW
 	o.OffsetMW, o.ZoneOf = nil, nil
 	p, err := s.shield.newPicture(o, open)
 	if err != nil {
@@ -124,8 +129,7 @@ func (s *Screen) settle(o safety.Outlook, open []int, setpointMW []float64, reac
 	}
 	st.loading = make([]float64, len(g.Branches))
 	for _, d := range p.doubts {
-		restMW := flowMW[d.branch][0] - flowMW[d.branch][1]
-		st.loading[d.branch] = max(math.Abs(restMW+d.leastMW), math.Abs(restMW+d.mostMW)) / d.ratingMW
+		st.loading[d.branch] = d.loading(flowMW[d.branch][0]-flowMW[d.branch][1]) + d.surgeLoading(at.aheadMW)
 	}
 	return st
 }

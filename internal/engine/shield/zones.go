@@ -15,10 +15,11 @@ func sharing(o *safety.Outlook) []string {
 // limited lists, for the move between two sets of setpoints, each quantity that has
 // an upper bound: the pressure on each end of the band, and each flow in each direction.
 func (p *picture) limited(fromMW, toMW []float64) (values []pair) {
+	p.begin(fromMW, safety.Ledger{HeldMW: fromMW})
 	for i := range p.edges {
-		values = append(values, pair{p.pressureMW(&p.edges[i], fromMW), p.pressureMW(&p.edges[i], toMW)})
+		values = append(values, pair{p.from.pressureMW[i], p.pressureMW(&p.edges[i], toMW)})
 	}
-	p.drive(fromMW, toMW)
+	p.drive(toMW)
 	for i := range p.rated {
 		beforeMW, afterMW := p.rated[i].flowMW(p.angles)
 		values = append(values, pair{beforeMW, afterMW}, pair{-beforeMW, -afterMW})

@@ -19,7 +19,7 @@ func (g *guard) Setpoint(generator int, requestedMW float64) (heldMW float64, cu
 		return heldMW, ""
 	}
 	if g.screen != nil {
-		if allowedMW, stopped := g.screen.Setpoint(g.ledger, generator, mw); stopped.Reason != "" {
+		if allowedMW, stopped := g.screen.Setpoint(g.ledgerNow(), generator, mw); stopped.Reason != "" {
 			g.counts.Cut, cut = g.counts.Cut+1, stopped.Reason
 			if mw, ok = point.Plain.Nearest(allowedMW, min(heldMW, allowedMW), max(heldMW, allowedMW)); !ok {
 				return heldMW, cut
@@ -45,11 +45,7 @@ func (g *guard) Switch(branch int, closed bool) (worked bool) {
 
 // admit judges an order and, if it is safe, has later commands judged with it pending.
 func (g *guard) admit(order safety.Switch) bool {
-	l := g.ledger
-	for i := range g.lags {
-		l.ReachedMW = append(l.ReachedMW, g.lags[i].ReachedMW(g.devices.Now()))
-	}
-	if g.screen.Switch(l, order) != nil {
+	if g.screen.Switch(g.ledgerNow(), order) != nil {
 		return false
 	}
 	o, before := g.outlook, g.claimed
@@ -62,4 +58,15 @@ func (g *guard) admit(order safety.Switch) bool {
 		return false
 	}
 	return true
+}
+
+// ledgerNow adds to the ledger how far the generators have come.
+func (g *guard) ledgerNow() safety.Ledger {
+	l := g.ledger
+	l.ReachedMW = make([]float64, len(g.lags))
+	for i := range g.lags {
+		l.ReachedMW[i] = g.lags[i].ReachedMW(g.devices.Now())
+		l.AheadMW += l.HeldMW[i] - l.ReachedMW[i]
+	}
+	return l
 }

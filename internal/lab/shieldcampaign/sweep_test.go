@@ -8,20 +8,9 @@ import (
 	"github.com/sazt/sazt/internal/config"
 )
 
-// The default limits miss the target, in the ways that docs/campaigns.md lists.
-// This holds them to losing nothing, and to missing it only for a moment, or by a hair.
-func TestSweepFindsNoTripUnderTheDefaultLimits(t *testing.T) {
-	f := run(t, specOf(t, config.Default(), 1000, "on")).Results["on"]
-	if f.Trips != 0 || f.LoadLostMW != 0 || f.Collapsed || f.LowestHz < 59.5 || f.HighestHz > 60.55 || f.HeldLoading > 1.15 {
-		t.Error("the search did more harm than the docs say")
-	}
-}
-
-func TestSweepMeetsTheTargetUnderTightLimits(t *testing.T) {
-	cfg := config.Default()
-	cfg.Shield.LoadMargin, cfg.Shield.MaxOpen, cfg.Shield.MaxRelief = 0.1, 0, 0.03
-	if f := run(t, specOf(t, cfg, 1000, "on")).Results["on"]; f.Missed != 0 {
-		t.Errorf("%d episodes left the target", f.Missed)
+func TestSweepMeetsTheTargetUnderTheDefaultLimits(t *testing.T) {
+	if f := run(t, specOf(t, config.Default(), 1000, "on")).Results["on"]; f.Missed != 0 || f.Trips != 0 {
+		t.Errorf("%d episodes left the target, and there were %d trips", f.Missed, f.Trips)
 	}
 }
 

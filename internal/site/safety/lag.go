@@ -28,10 +28,16 @@ func (l *Lag) Aim(mw float64, now time.Duration) {
 }
 
 // ReachedMW is the setpoint at which the generator would be at rest where it is now.
-func (l *Lag) ReachedMW(now time.Duration) float64 {
-	const thereMW = 0.05
-	if leftMW := (l.fromMW - l.toMW) * math.Exp(-float64(max(now-l.since, 0))/float64(lagTime)); math.Abs(leftMW) > thereMW {
-		return l.toMW + leftMW
+func (l *Lag) ReachedMW(now time.Duration) float64 { return l.toMW - l.AheadMW(now) }
+
+// AheadMW is how far its setpoint is above that.
+func (l *Lag) AheadMW(now time.Duration) float64 {
+	const thereMW, thereBy = 0.05, 30 * lagTime
+	if now-l.since > thereBy {
+		return 0
 	}
-	return l.toMW
+	if mw := (l.toMW - l.fromMW) * math.Exp(-float64(max(now-l.since, 0))/float64(lagTime)); math.Abs(mw) > thereMW {
+		return mw
+	}
+	return 0
 }

@@ -25,6 +25,10 @@ type Limits struct {
 	// MaxLoading is a share of each branch's rating, which RatingScale multiplies first.
 	MaxLoading  float64 `json:"max_loading"`
 	RatingScale float64 `json:"rating_scale"`
+	// MaxSurge is the share of its rating by which a branch may pass its limit while the generators
+	// follow their new setpoints. It is 0 in the logs of an earlier method, whose verdicts must
+	// still replay. That judged only the settled state, and took every governor to answer the load's drift.
+	MaxSurge float64 `json:"max_surge,omitzero"`
 	// MaxRelief is the most, as a share of a rating, by which the meters are
 	// believed when they show a branch lighter than the grid's own load pattern would.
 	MaxRelief    float64 `json:"max_relief"`
@@ -87,6 +91,8 @@ type Ledger struct {
 	SentMW, HeldMW []float64
 	// ReachedMW, if not nil, has how far each generator has followed HeldMW. A breaker acts at once, so its order must be safe there too.
 	ReachedMW []float64
+	// AheadMW is how far the sum of HeldMW is above what the generators have followed so far.
+	AheadMW float64
 }
 
 // Breach is a limit that a command would take the grid beyond. The zero value is none.
@@ -96,6 +102,8 @@ type Breach struct {
 	Index int
 	// Value is what the command would lead to: a frequency in Hz, a share of a rating, or a voltage in per unit.
 	Value float64
+	// Brief marks a flow that would last only while the generators follow their setpoints.
+	Brief bool
 }
 
 // Screen judges commands by one Outlook. It is for one goroutine at a time.
