@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/sazt/sazt/internal/link/telecontrol"
@@ -29,7 +30,8 @@ type conversation struct {
 	// enabled says that unsolicited reports have been asked for since the device last restarted.
 	enabled bool
 	// poll is what each poll reads.
-	poll []byte
+	poll     []byte
+	watching sync.WaitGroup
 }
 
 func newConversation(conn net.Conn, d site.Device, l telecontrol.Listener, probing bool) *conversation {
@@ -44,6 +46,10 @@ func newConversation(conn net.Conn, d site.Device, l telecontrol.Listener, probi
 		Timeout: max(time.Minute, 4*d.Timeout), // Each call's context ends sooner.
 		Heard:   c.hearing.take, Refused: func(r dnp3.Refusal) { l.Unwanted(r) },
 	})
+	c.watching.Go(func() { // Nothing must be vouched for between a hang-up and the next poll.
+		<-c.master.Done()
+		l.Resync()
+	})
 	return c
 }
 
@@ -53,7 +59,10 @@ func open(ctx context.Context, conn net.Conn, d site.Device, l telecontrol.Liste
 	c := newConversation(conn, d, l, false)
 	if _, err := c.request(ctx, dnp3.DisableUnsolicited, eventClasses); err != nil {
 		c.Close()
-		return nil, fmt.Errorf("outstation %d did not answer master %d; check both addresses: %w", d.DNP3.Outstation, d.DNP3.Master, err)
+		if ctx.Err() != nil {
+			err = fmt.Errorf("outstation %d did not answer master %d in time; check both addresses: %w", d.DNP3.Outstation, d.DNP3.Master, err)
+		}
+		return nil, err
 	}
 	return c, nil
 }
@@ -62,7 +71,10 @@ func openToProbe(_ context.Context, conn net.Conn, d site.Device, l telecontrol.
 	return newConversation(conn, d, l, true), nil
 }
 
-func (c *conversation) Close() { c.master.Close() }
+func (c *conversation) Close() {
+	c.master.Close()
+	c.watching.Wait()
+}
 
 // within makes one call of the master, and ends the connection if ctx ends first.
 func within[T any](ctx context.Context, c *conversation, call func() (T, error)) (T, error) {

@@ -18,6 +18,7 @@ type table struct {
 	mu       sync.Mutex
 	values   map[[2]int]Point
 	busy     bool
+	begun    int
 	operated []Command
 	refusals []Refusal
 }
@@ -37,6 +38,7 @@ func (d *table) set(kind Kind, index int, value float64, flags Flags) {
 func (d *table) Begin() bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.begun++
 	return !d.busy
 }
 

@@ -26,6 +26,8 @@ type channel struct {
 	timeout, keepAlive time.Duration
 	// refuse hears of each frame that is dropped while the connection goes on.
 	refuse func(Refusal)
+	// count, if set, is called for each frame that completes no fragment.
+	count func()
 
 	in       [4 * maxFrameBytes]byte
 	unparsed []byte
@@ -68,6 +70,9 @@ func (c *channel) receive(wakeAt time.Time) ([]byte, error) {
 		}
 		if len(segment) > 0 && c.assemble(segment) {
 			return c.fragment, nil
+		}
+		if c.count != nil {
+			c.count()
 		}
 	}
 }

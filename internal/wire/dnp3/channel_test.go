@@ -91,6 +91,21 @@ func TestReassemblyIsOrderedAndBounded(t *testing.T) {
 	})
 }
 
+func TestEveryKindOfFloodIsCounted(t *testing.T) {
+	started(t, smallStation, func(b *bed) {
+		for _, f := range []frame{
+			{control: 0xc9, to: 10}, {control: 0x8b, to: 10}, {control: 0xc4, to: 11, data: unhex("c0 c0 0d")},
+			{control: 0xc4, to: 10, data: unhex("40 c0")}, {control: 0xc4, to: 10, data: unhex("c0 00 01")},
+			{control: 0xc4, to: 10, data: unhex("c0 c5 00")}, {control: 0xc4, to: 10, data: unhex("c0 d5 00")},
+		} {
+			before := b.begun
+			if b.write(f.appendTo(nil)); b.begun != before+1 {
+				b.t.Errorf("%+v was counted %d times", f, b.begun-before)
+			}
+		}
+	})
+}
+
 func TestAnyDamagedBitEndsTheConnection(t *testing.T) {
 	whole := RequestFrames(1, 10, unhex("c1 05"+setpoint40+"00"+setpoint41+"00"))
 	for i := range whole {

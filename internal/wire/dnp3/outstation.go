@@ -14,6 +14,7 @@ import (
 // Handler is what an outstation serves on one connection. Its methods are called from one goroutine.
 type Handler interface {
 	// Begin comes before each request. If it returns false, the master is told that the outstation is busy.
+	// It is also called for any other frame but a response's last confirm, so that it can slow every kind of flood.
 	Begin() bool
 	// Read sets the Value and Flags of points that are all of one Kind, and have their Index.
 	// It is asked again for every fragment, and at each scan for events.
@@ -91,7 +92,7 @@ func ServeOutstation(conn net.Conn, options OutstationOptions, h Handler) (cause
 	options.Scan, options.SelectTimeout = cmp.Or(options.Scan, defaultScan), cmp.Or(options.SelectTimeout, defaultSelectTimeout)
 	o := &outstation{OutstationOptions: options, handler: h, restarted: true, link: channel{
 		conn: conn, local: options.Address, remote: options.Master, maxFragment: MaxFragmentBytes,
-		timeout: linkTimeout, keepAlive: defaultKeepAlive, heardAt: time.Now(), refuse: h.Refused,
+		timeout: linkTimeout, keepAlive: defaultKeepAlive, heardAt: time.Now(), refuse: h.Refused, count: func() { h.Begin() },
 	}}
 	o.events.start(options, h)
 	if err := o.serve(); errors.Is(err, ErrFraming) {
@@ -152,6 +153,7 @@ func (o *outstation) take(fragment []byte) error {
 	sequence := control & sequenceBits
 	switch {
 	case control&onlyFragment != onlyFragment || control&unsolicited != 0 && function != Confirm:
+		o.link.count()
 		o.refuse(Malformed, "%v with the control byte %#02x; a request is one solicited fragment", function, control)
 		return nil
 	case function == Confirm && control&unsolicited != 0:

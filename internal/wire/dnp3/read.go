@@ -163,6 +163,7 @@ func (o *outstation) appendValues(s *span) bool {
 func (o *outstation) answerConfirmed(sequence uint8) error {
 	a := &o.answer
 	if a.confirmBy.IsZero() || sequence != a.sequence {
+		o.link.count()
 		o.refuse(Malformed, "a confirm of response %d, which is not awaited", sequence)
 		return nil
 	}
@@ -170,6 +171,7 @@ func (o *outstation) answerConfirmed(sequence uint8) error {
 	if a.confirmBy = (time.Time{}); a.finished() {
 		return nil
 	}
+	o.link.count()
 	if a.moreEvents {
 		o.events.scan()
 	}

@@ -70,6 +70,7 @@ func (o *outstation) report(now time.Time) error {
 func (o *outstation) reportConfirmed(sequence uint8) error {
 	r := &o.reporting
 	if r.confirmBy.IsZero() || sequence != r.last[0]&sequenceBits {
+		o.link.count()
 		return nil // It has crossed a retry, or an order to stop.
 	}
 	if r.announced {
