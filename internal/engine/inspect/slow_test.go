@@ -142,10 +142,17 @@ func TestSlowMetersDoNotDelayTheCatchingOfAnother(t *testing.T) {
 }
 
 func TestOldReadingsCannotFrameAnHonestMeter(t *testing.T) {
-	p := newSlowPlant(t, 10, true, named("inj-7", "inj-5"))
-	p.liesMW[p.meter("inj-7")], p.liesMW[p.meter("inj-5")] = 25, -25 // As if flow-5-7 were wrong.
-	if meters, _, _ := p.run(50); !slices.Equal(meters, []string{"inj-5", "inj-7"}) {
-		t.Errorf("%v changed mode", meters)
+	p := newSlowPlant(t, 1, true, func(_ int, id string) bool { return id != "flow-5-7" })
+	honest, truth := p.meter("flow-5-7"), p.At(0).Readings
+	p.LoadFactor = map[int]float64{4: 0.6}
+	for meter, mw := range p.At(0).Readings { // All the others agree on a grid with less load.
+		if meter != honest {
+			p.liesMW[meter] = mw - truth[meter]
+		}
+	}
+	p.LoadFactor = nil
+	if meters, _, normal := p.run(12); slices.Contains(meters, "flow-5-7") || normal > 1 {
+		t.Errorf("%v changed mode, and %d epochs were normal", meters, normal)
 	}
 }
 
