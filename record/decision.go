@@ -78,6 +78,9 @@ const (
 // LateGenerator is a generator whose measured delay exceeds its deadline.
 type LateGenerator = engine.LateGenerator
 
+// SlowReading dates the reading of a meter that reports seldom.
+type SlowReading = engine.SlowReading
+
 // Overrides lists the units that were pinned to modes.
 type Overrides = engine.Overrides
 
