@@ -11,11 +11,15 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/sazt/sazt/internal/api"
 	"github.com/sazt/sazt/internal/audit/journal"
+	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/lab/testbed"
+	"github.com/sazt/sazt/internal/link/drivers"
+	"github.com/sazt/sazt/internal/link/probe"
 	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/pep"
@@ -32,7 +36,7 @@ func mbpollImage(t *testing.T) string {
 
 func TestSegmentedTestbed(t *testing.T) {
 	image := mbpollImage(t)
-	p := up(t, []string{"SAZT_SCENARIO=quiet", "SAZT_DISPATCH=external"}, "docker-compose.yml")
+	p := up(t, []string{"SAZT_SCENARIO=quiet", "SAZT_DISPATCH=external"}, "docker-compose.yml", "deploy/compose/telecontrol.yml")
 	plant, gateway := p.container("plant"), p.container("gateway")
 	gateway.awaitHealthy()
 	devices, err := field.ReadFile(filepath.Join(plant.state(), statedir.FieldFile))
@@ -62,6 +66,28 @@ func TestSegmentedTestbed(t *testing.T) {
 		words := strings.Fields(out)
 		if held := decode[float64](t, words[len(words)-1]); math.Abs(held-last.HighMW) > 0.01 {
 			t.Errorf("the device holds %v MW, and the envelope ended at %v", held, last.HighMW)
+		}
+	})
+
+	t.Run("the host reads over IEC 104 and DNP3 what devices send over them", func(t *testing.T) {
+		cfg := config.Default()
+		at := func(port string) config.RemoteLink {
+			return config.RemoteLink{Address: gateway.published(port), Timeout: 5 * time.Second}
+		}
+		cfg.Devices = map[string]config.Device{
+			"a": {IEC104: &config.IEC104Link{RemoteLink: at("2405")}, Points: map[string]config.Point{"flow-1-2": {IOA: new(uint32(100000))}}},
+			"b": {DNP3: &config.DNP3Link{RemoteLink: at("20001")}, Points: map[string]config.Point{"flow-2-4": {Index: new(uint16(2))}}},
+		}
+		setup, err := drivers.Prepare(&cfg, nil)
+		testbed.Must(t, err)
+		await(t, "both meters have values", func() error {
+			if got := probe.All(t.Context(), probe.Target{Config: &cfg, Site: setup.Site}); len(got) != 2 || got[0].ValueMW == nil || got[1].ValueMW == nil {
+				return fmt.Errorf("the probe gave %+v", got)
+			}
+			return nil
+		})
+		if devices.DNP3["rtu-1"] == "" || devices.IEC104["rtu-2"] == "" {
+			t.Errorf("the plant has %+v", devices.Addresses)
 		}
 	})
 

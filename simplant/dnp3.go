@@ -25,12 +25,18 @@ type dnp3Outstation struct {
 func (d remoteDevice) serveDNP3(c *linkedConn) {
 	o := &dnp3Outstation{remoteDevice: d, conn: c, shown: d.objects()}
 	options := dnp3.OutstationOptions{Address: site.DNP3Outstation, Master: site.DNP3Master, OutputEvents: true, Scan: d.plant.options.Scan / 4}
-	for kind, part := range dnp3Parts {
-		if part != field.Command {
-			options.Points[kind] = len(o.shown[part])
-		}
+	for kind := range dnp3Parts {
+		options.Points[kind] = len(o.values(kind))
 	}
 	_ = dnp3.ServeOutstation(c, options, o) // A master that sends no DNP3 just loses its connection.
+}
+
+// values gives a relay output its breaker's contact for a status.
+func (o *dnp3Outstation) values(kind dnp3.Kind) []float64 {
+	if kind == dnp3.BinaryOutput {
+		kind = dnp3.BinaryInput
+	}
+	return o.shown[dnp3Parts[kind]]
 }
 
 // Begin implements dnp3.Handler.
@@ -45,7 +51,7 @@ func (o *dnp3Outstation) Read(points []dnp3.Point) {
 		o.shown = o.objects()
 	}
 	o.lastRead = points[0].Kind
-	values := o.shown[dnp3Parts[o.lastRead]]
+	values := o.values(o.lastRead)
 	for i := range points {
 		p := &points[i]
 		if p.Value, p.Flags = values[p.Index], dnp3.Online; math.IsNaN(p.Value) {

@@ -46,10 +46,13 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 	}
 }
 
-// endpoints DIR FILE sets $CONTROL to a running gateway's control port, and expands it in FILE.
+// endpoints DIR FILE sets $CONTROL to a running gateway's control port, and $IEC104 and
+// $DNP3 to those monitor ports. It expands them in FILE.
 func exportEndpoints(ts *testscript.TestScript, _ bool, args []string) {
 	endpoints, err := statedir.ReadEndpoints(ts.MkAbs(args[0]))
 	ts.Check(err)
 	ts.Setenv("CONTROL", endpoints.ModbusControl)
+	ts.Setenv("IEC104", endpoints.IEC104Monitor)
+	ts.Setenv("DNP3", endpoints.DNP3Monitor)
 	ts.Check(os.WriteFile(ts.MkAbs(args[1]), []byte(os.Expand(ts.ReadFile(args[1]), ts.Getenv)), 0o600))
 }
