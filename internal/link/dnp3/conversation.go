@@ -37,7 +37,7 @@ type conversation struct {
 func newConversation(conn net.Conn, d site.Device, l telecontrol.Listener, probing bool) *conversation {
 	c := &conversation{settings: d.DNP3, hearing: &hearing{listener: l}, probing: probing, poll: eventClasses}
 	for _, tap := range d.Taps {
-		if tap.Kind != site.Switching {
+		if tap.Kind != site.Switching && !tap.WriteOnly {
 			c.sources = append(c.sources, sourceOf(tap))
 		}
 	}
