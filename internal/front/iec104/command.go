@@ -48,7 +48,8 @@ func (s *session) command(r *edge.Request, a iec104.ASDU) {
 		s.refuse(a, policy.NotSelected, "a deactivation with no select")
 	case sound && a.Type.Timed() && s.ageOf(a).Abs() > s.settings.MaxCommandAge:
 		s.client.Cancel()
-		s.refuse(a, policy.Expired, s.describeTag(a))
+		s.client.Deny(r, order, policy.Expired, s.describeTag(a))
+		s.send(negative(a))
 	case a.First().Select:
 		s.confirm(a, s.client.Select(r, order))
 	case selected || s.settings.RequireSelect:

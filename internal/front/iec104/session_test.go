@@ -97,15 +97,15 @@ func TestEachRefusalHasItsAnswerAndItsRecord(t *testing.T) {
 		{control, read(7), -47, policy.BadAddress},
 		{control, with(set(46), func(a *iec104.ASDU) { a.Test = true }), -7, policy.BadFunction},
 		{control, deactivating(set(46)), -9, policy.NotSelected},
-		{control, tagged(b.Time.Date().Add(-11 * time.Second)), -7, policy.Expired},
-		{control, tagged(b.Time.Date().Add(time.Hour)), -7, policy.Expired},
-		{control, tagged(time.Time{}), -7, policy.Expired},
 		{control, order(iec104.ClockSync, iec104.Object{Time: b.Time.Date()}), -7, policy.BadFunction},
 		{control, order(iec104.ResetProcess, iec104.Object{Qualifier: 1}), -7, policy.BadFunction},
 		{control, order(iec104.Interrogation, iec104.Object{Qualifier: 37}), -7, policy.Malformed},
 		{monitor, set(46), -7, policy.NoAuthority},
 		{monitor, selecting(set(46)), -7, policy.NoAuthority},
 		{monitor, deactivating(set(46)), -9, policy.NoAuthority},
+		{control, tagged(b.Time.Date().Add(-11 * time.Second)), -7, policy.Expired},
+		{control, tagged(b.Time.Date().Add(time.Hour)), -7, policy.Expired},
+		{control, tagged(time.Time{}), -7, policy.Expired},
 		{control, set(math.NaN()), -7, policy.NotFinite},
 	} {
 		before := len(b.reasons())

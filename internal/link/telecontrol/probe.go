@@ -90,7 +90,10 @@ func (n *notes) Unwanted(fault error) {
 func (n *notes) fill(found *link.Finding, tap site.Tap, key Key) {
 	u, heard := n.latest[key]
 	if !heard {
-		found.Fault = errors.Join(fmt.Errorf("the device's answer to an interrogation has nothing at this address%s", n.nearest(key)), n.fault)
+		found.Fault = fmt.Errorf("the device's answer to an interrogation has nothing at this address%s", n.nearest(key))
+		if n.fault != nil {
+			found.Fault = fmt.Errorf("%w; also, %w", found.Fault, n.fault)
+		}
 		return
 	}
 	if found.Raw, found.Value = strconv.FormatFloat(u.Raw, 'g', 8, 64), valueOf(tap, u); u.Bad != "" {
