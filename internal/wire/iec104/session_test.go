@@ -113,7 +113,7 @@ func TestAFullWindowAsksForNoValue(t *testing.T) {
 }
 
 func TestStopWaitsForAnswersAndAcknowledgements(t *testing.T) {
-	withSession(t, func(t *testing.T, p *peer, s *station) {
+	withSession(t, func(_ *testing.T, p *peer, s *station) {
 		s.handle = func(r ASDU) { time.Sleep(time.Second); _ = s.session.Send(r.Confirm(true)) }
 		p.send(setpoint(1))
 		p.signal(StopAct)
