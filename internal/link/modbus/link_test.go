@@ -14,7 +14,7 @@ import (
 func TestEveryExceptionIsReportedWithItsCode(t *testing.T) {
 	d := startDevice(listenOnLoopback(t))
 	l := startLink(t, Options{ModbusLine: at(d.address)}, longWait)
-	for code := range 256 {
+	for code := 255; code >= 0; code-- { // 06 comes late, since each write after it pauses.
 		want := policy.DeviceRefused
 		if code == 0x05 || code == 0x0B {
 			want = policy.NoReply

@@ -55,15 +55,15 @@ func holdBack(n, requests int) func(request, []byte) []byte {
 // requireNoStrayIsTaken has blocks of one size, so that a reply to one would fit another.
 func requireNoStrayIsTaken(t *testing.T, attach func(*testing.T, *bus) Options) {
 	t.Helper()
-	var witnesses []*witness
+	witnesses := map[*witness][]int{}
 	for _, stray := range strayReplies {
-		for _, n := range []int{5, 6} { // The next request is to the same unit, or to its neighbour.
-			_, w := watch(t, attach(t, &bus{quirk: stray(n)}), meters(1, shortTimeout, 0, 10), meters(2, shortTimeout, 0, 10))
-			witnesses = append(witnesses, w)
-		}
+		// The next request is to the same unit, and then to a neighbour.
+		_, alone := watch(t, attach(t, &bus{quirk: stray(5)}), meters(1, shortTimeout, 0, 10))
+		_, shared := watch(t, attach(t, &bus{quirk: stray(5)}), meters(1, shortTimeout, 0, 10), meters(2, shortTimeout, 0, 10))
+		witnesses[alone], witnesses[shared] = []int{100, 110}, []int{100, 110, 200, 210}
 	}
-	for _, w := range witnesses {
-		w.awaitReads(6, 100, 110, 200, 210)
+	for w, channels := range witnesses {
+		w.awaitReads(6, channels...)
 	}
 }
 
