@@ -272,8 +272,8 @@ func (b *bed) want(operations int, refused ...Cause) {
 }
 
 // change sets a point, and lets a scan pass.
-func (b *bed) change(kind Kind, index int, value float64, flags Flags) {
-	b.set(kind, index, value, flags)
+func (b *bed) change(kind Kind, index int, value float64) {
+	b.set(kind, index, value, Online)
 	time.Sleep(defaultScan)
 	synctest.Wait()
 }

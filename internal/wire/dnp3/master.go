@@ -16,6 +16,8 @@ const (
 	// A master takes a response of up to maxResponseFragments, each of up to maxResponseFragmentBytes.
 	maxResponseFragmentBytes = 4096
 	maxResponseFragments     = 256
+	// maxResponsePoints bounds the memory that it takes, since a point can be one bit on the wire.
+	maxResponsePoints = 1 << 18
 
 	defaultResponseTimeout = 5 * time.Second
 )
@@ -251,7 +253,7 @@ func (m *Master) join(control uint8, r Response) *exchange {
 	defer m.mu.Unlock()
 	e := m.awaited
 	if e == nil || control&sequenceBits != e.sequence || (control&firstFragment != 0) != (e.response.Fragments == 0) ||
-		e.response.Fragments == maxResponseFragments {
+		e.response.Fragments == maxResponseFragments || len(e.response.Points)+len(r.Points) > maxResponsePoints {
 		return nil
 	}
 	all := &e.response

@@ -2,7 +2,9 @@ package dnp3
 
 import (
 	"errors"
+	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -105,6 +107,25 @@ func TestAMasterTakesOnlyTheFragmentsThatItAwaits(t *testing.T) {
 			t.Errorf("refused %v, and heard %+v", b.refused, b.heard)
 		}
 	})
+}
+
+func TestAnEndlessResponseIsCutOff(t *testing.T) {
+	for objects, want := range map[string]int{"": maxResponseFragments, "0101 01 0000 ff3f" + strings.Repeat("00", 1<<11): maxResponsePoints >> 14} {
+		withMaster(t, func(b *masterBed) {
+			fragments := []string{"80 81 0000" + objects}
+			for i := range want + 1 {
+				fragments = append(fragments, fmt.Sprintf("%02x 81 0000 %s", (i+1)%16, objects))
+			}
+			b.answering(func() {
+				if _, err := b.Request(Read, Classes(0)); !errors.Is(err, ErrNoResponse) {
+					t.Errorf("Request = %v", err)
+				}
+			}, fragments...)
+			if len(b.heard) != want {
+				t.Errorf("heard %d fragments, want %d", len(b.heard), want)
+			}
+		})
+	}
 }
 
 func TestACommandIsSentOnceAndItsEchoIsChecked(t *testing.T) {
