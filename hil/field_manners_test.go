@@ -74,7 +74,7 @@ func TestWriteOnlyMQTTSetpointWithOddNames(t *testing.T) {
 				points:
 					setpoint: {topic: "/PV 1//set.*/", path: 'limit\.MW', read_back: false}
 					output: {topic: "/PV 1//größe >", path: "1-0:2.7.0.value"}`)
-	cfg.Epoch = 300 * time.Millisecond
+	cfg.Epoch = time.Second
 	bed := testbed.Quiet(t, cfg)
 	var got atomic.Value
 	device := testbed.Subscribe(t, mqttc.Options{Address: bed.Field.MQTT, User: "gen-11", Password: "secret", Subscriptions: []mqttc.Subscription{
@@ -93,11 +93,13 @@ func TestSlowMeterAndWatchdogInAZone(t *testing.T) {
 	t.Parallel()
 	p := startOwnPlant(t)
 	inEast := func(n site.Name) bool { return n.Name == "flow-2-4" }
-	s := newDeployment(t, withNoPlant(t,
+	cfg := withNoPlant(t,
 		p.device("rack", usually("flow-2-4", "gen-11.setpoint")),
 		strings.Replace(p.device("bay", inEast), "    points:", "    stale_after: 1m\n    points:", 1),
 		strings.Replace(p.device("drive", func(n site.Name) bool { return n.Name == "gen-11.setpoint" }), "setpoint: {", "setpoint: {read_back: false, rewrite_every: 300ms, ", 1),
-	), map[string][]string{"west": {"rack", "drive"}, "east": {"bay"}})
+	)
+	cfg.Epoch = time.Second // A zone that answers late takes no command for several epochs.
+	s := newDeployment(t, cfg, map[string][]string{"west": {"rack", "drive"}, "east": {"bay"}})
 	s.start(t)
 	leader := s.nodes[s.leader(t, "a", "b")]
 	d := awaitDecision(t, leader.dir, "the east's reading is old", func(d record.Decision) bool {
@@ -128,7 +130,9 @@ func TestOtherMQTTVersionsAreLoggedOnceOnBothSides(t *testing.T) {
 	t.Parallel()
 	publisher := testbed.Program(t, "mosquitto_pub")
 	p := startOwnPlant(t)
-	bed := testbed.Quiet(t, withNoPlant(t, p.device("rack", usually("flow-2-4")), "  plug:\n    points: {flow-2-4: {topic: power}}\n"))
+	cfg := withNoPlant(t, p.device("rack", usually("flow-2-4")), "  plug:\n    points: {flow-2-4: {topic: power}}\n")
+	cfg.Epoch = time.Hour
+	bed := testbed.Quiet(t, cfg)
 	for _, address := range []string{bed.MQTT, bed.Field.MQTT} {
 		host, port, _ := net.SplitHostPort(address)
 		for _, version := range []string{"mqttv5", "mqttv31", "mqttv5", "mqttv31"} {

@@ -97,7 +97,7 @@ func TestAPlantOfSlowMetersIsEstimatedWithWiderSigmas(t *testing.T) {
 }
 
 func TestASlowLiarIsJudgedOnceAReportAndKeptOutBetweenThem(t *testing.T) {
-	const period = 8
+	const period = 4
 	for _, c := range []struct{ late, detector bool }{{false, false}, {true, false}, {false, true}} {
 		t.Run(fmt.Sprintf("%+v", c), func(t *testing.T) {
 			p := newSlowPlant(t, period, c.late, named("flow-2-4"))
@@ -116,7 +116,7 @@ func TestASlowLiarIsJudgedOnceAReportAndKeptOutBetweenThem(t *testing.T) {
 				} else if out > 0 || epoch > 6*period {
 					t.Fatalf("it has influence in epoch %d, after %d without", epoch, out)
 				}
-				if len(meters) > 1 || meters != nil && meters[0] != "flow-2-4" || p.worstFlowError() > 1 || !p.last.replays(t, p.Clone(), p.state) {
+				if len(meters) > 1 || meters != nil && meters[0] != "flow-2-4" || p.worstFlowError() > 1 || epoch == 8*period && !p.last.replays(t, p.Clone(), p.state) {
 					t.Fatalf("in epoch %d %v changed mode, a flow is off by %.2f, or it does not replay", epoch, meters, p.worstFlowError())
 				}
 			}

@@ -66,7 +66,7 @@ func realUnit(id int, d site.Device, usualTimeout time.Duration) Device {
 		}
 		switch tap.Kind {
 		case site.Setpoint:
-			p.Use, p.WriteOnly = Output, tap.WriteOnly
+			p.Use = Output
 		case site.Switching:
 			p.Use = Command
 		}
