@@ -92,7 +92,7 @@ func (l *deviceLink) connect() (err error) {
 
 func (l *deviceLink) interrogate() error {
 	l.image.beginInterrogation()
-	if _, err := l.exchange(interrogationTimeouts, "interrogating", l.conversation.Interrogate); err != nil {
+	if _, err := l.exchange(interrogationTimeouts*l.device.Timeout, "interrogating", l.conversation.Interrogate); err != nil {
 		l.hangUp() // Nothing can be vouched for, even if the device merely refuses.
 		return err
 	}
@@ -102,16 +102,16 @@ func (l *deviceLink) interrogate() error {
 }
 
 func (l *deviceLink) prove() error {
-	_, err := l.exchange(1, "polling", l.conversation.Poll)
+	_, err := l.exchange(l.device.Timeout, "polling", l.conversation.Poll)
 	if err != nil {
 		l.hangUp()
 	}
 	return err
 }
 
-// exchange makes one call of the conversation, within a number of timeouts, and reports on it.
-func (l *deviceLink) exchange(timeouts time.Duration, doing string, call func(context.Context) error) (time.Duration, error) {
-	ctx, cancel := context.WithTimeout(l.ctx, timeouts*l.device.Timeout)
+// exchange makes one call of the conversation, within patience, and reports on it.
+func (l *deviceLink) exchange(patience time.Duration, doing string, call func(context.Context) error) (time.Duration, error) {
+	ctx, cancel := context.WithTimeout(l.ctx, patience)
 	defer cancel()
 	began := time.Now()
 	err := call(ctx)
@@ -124,7 +124,7 @@ func (l *deviceLink) exchange(timeouts time.Duration, doing string, call func(co
 	case errors.Is(err, ErrRefused):
 		l.heard(took, fmt.Errorf("%s: %w", doing, err))
 	case errors.Is(err, context.DeadlineExceeded):
-		err = fmt.Errorf("%s: no answer within %s: %w", doing, timeouts*l.device.Timeout, err)
+		err = fmt.Errorf("%s: no answer within %s: %w", doing, patience, err)
 		l.heard(took, err)
 	default:
 		l.heard(0, fmt.Errorf("%s: %w", doing, err))
@@ -176,12 +176,12 @@ func (w writer) attempt(mw float64, permit func() bool, began time.Time) link.Re
 			return link.Receipt{Failure: policy.Unreachable, Cause: err, Queue: time.Since(began)}
 		}
 	}
-	r, timeouts := link.Receipt{Queue: time.Since(began)}, time.Duration(1)
+	r, patience := link.Receipt{Queue: time.Since(began)}, w.device.Timeout
 	if w.tap.Object.Select {
-		timeouts++
+		patience *= 2
 	}
 	w.image.writing(w.tap)
-	r.Device, r.Cause = w.exchange(timeouts, "writing "+w.tap.Name, func(ctx context.Context) error {
+	r.Device, r.Cause = w.exchange(patience, "writing "+w.tap.Name, func(ctx context.Context) error {
 		return w.conversation.Operate(ctx, w.tap, w.tap.Format.Raw(mw)/stepsPerRaw(w.tap), permit)
 	})
 	w.image.written(w.tap, mw, r.Cause == nil)
