@@ -174,9 +174,11 @@ func TestAnUnchangedValueIsFreshOnlyWhileTheLinkIsAlive(t *testing.T) {
 		r.after(time.Minute + 5*time.Second)
 		r.want("after a minute with no report", flow, 100)
 		r.want("after a minute with no report", setpoint, 45)
-		if r.with(func() { r.silent = true }); r.interrogations != 7 || r.dials != 1 {
-			r.t.Errorf("%d interrogations on %d connections, want one at the start and one each 10 s", r.interrogations, r.dials)
-		}
+		r.with(func() {
+			if r.silent = true; r.interrogations != 7 || r.dials != 1 {
+				r.t.Errorf("%d interrogations on %d connections, want one at the start and one each 10 s", r.interrogations, r.dials)
+			}
+		})
 		r.after(2600 * time.Millisecond)
 		r.want("with the device silent", flow, math.NaN())
 		r.set(flow, 0.25)
@@ -274,9 +276,11 @@ func TestAWriteIsSentAtMostOnce(t *testing.T) {
 				r.with(func() { r.failures = c.failures })
 				receipt := r.writer.Write(47, func() bool { return c.permit })
 				r.after(5 * time.Second)
-				if receipt.Failure != c.want || len(r.sent) != c.sent || r.dials != c.dials {
-					r.t.Errorf("%+v, with %v sent on %d connections", receipt, r.sent, r.dials)
-				}
+				r.with(func() {
+					if receipt.Failure != c.want || len(r.sent) != c.sent || r.dials != c.dials {
+						r.t.Errorf("%+v, with %v sent on %d connections", receipt, r.sent, r.dials)
+					}
+				})
 				r.want("afterwards", setpoint, 45)
 			})
 		})
