@@ -26,6 +26,7 @@ func TestValuesInSeveralPartsAndWideOnes(t *testing.T) {
 		return map[bool]mbserver.Exception{true: mbserver.IllegalAddress}[r.Count > 4]
 	})
 	yaml := `
+		stale_after: 1s
 		devices:
 			ied-14: {mqtt: {password: for-this-test}, points: {flow-14-15: {scale: 0.5, sum: [{topic: m/0}, {topic: m/1, path: p}]}}}
 			rtu-2:

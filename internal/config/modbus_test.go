@@ -71,6 +71,9 @@ gen-2.setpoint,0,,,,,coil:0x10=1
 	if parts := taps["flow-1-3"].Parts; len(parts) != 3 || parts[1].Address != 301 || parts[1].Format.Type != point.Int16 || parts[1].Format.Scale != 1 || parts[2].Format.Scale != -1 {
 		t.Errorf("%+v", parts)
 	}
+	if total := taps["flow-1-3"].Format.FromRaw(-32768); total != -32768 {
+		t.Errorf("a total that equals its parts' marker is %v", total)
+	}
 	if then := *taps["gen-2.setpoint"].ThenWrite; then != (site.FollowUp{Table: point.Coil, Address: 16, Value: 1}) {
 		t.Errorf("%+v", then)
 	}

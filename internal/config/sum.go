@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/sazt/sazt/internal/site"
+	"github.com/sazt/sazt/internal/site/point"
 )
 
 // Part is one of the values that a Point's Sum adds up.
@@ -35,12 +36,14 @@ func (c *deviceCheck) tap(checker Checker, at Place, n site.Name) (tap site.Tap,
 	if err := cmp.Or(checkNoObject(at, ProtocolOf(c.Devices[at.Device])), c.point(at, n)); err != nil {
 		return tap, err
 	}
+	format := FormatOf(at.Point, n.Kind)
 	if at.Sum == nil {
 		tap, err = checker.Point(at, n.Kind)
-	} else {
+	} else { // The type and the markers are for the parts.
+		format = point.Format{Type: point.Decimal, Scale: *cmp.Or(at.Scale, new(1.0)), Offset: at.Offset}
 		tap.Parts, err = c.parts(checker, at, n)
 	}
-	tap.Name, tap.Kind, tap.Format = n.Name, n.Kind, FormatOf(at.Point, n.Kind)
+	tap.Name, tap.Kind, tap.Format = n.Name, n.Kind, format
 	return tap, err
 }
 

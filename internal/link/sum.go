@@ -94,7 +94,6 @@ func totalOf(whole site.Tap, parts []float64) (total float64) {
 	for _, value := range parts {
 		total += value
 	}
-	whole.Format.Invalid = nil // The markers are for the parts.
 	return whole.Format.FromRaw(total)
 }
 
@@ -110,6 +109,9 @@ func FindingOf(tap site.Tap, findings map[string]Finding) Finding {
 	)
 	for _, p := range tap.Parts {
 		found := findings[p.Name]
+		if p.Format.Scale < 0 {
+			found.Source = "-(" + found.Source + ")"
+		}
 		sources, raws, values = append(sources, found.Source), append(raws, cmp.Or(found.Raw, "?")), append(values, found.Value)
 		whole.Fault = cmp.Or(whole.Fault, found.Fault)
 	}

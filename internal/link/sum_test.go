@@ -23,7 +23,7 @@ func (l *lastReadings) Readings(channels []int, values []float64, _ uint32) {
 
 func TestASumIsFreshOnlyWhileEveryPartIs(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		whole := site.Tap{Index: 1, Format: point.Format{Type: point.Decimal, Scale: 10, Invalid: []float64{3}}, Parts: make([]site.Tap, 2)}
+		whole := site.Tap{Index: 1, Format: point.Format{Type: point.Decimal, Scale: 10}, Parts: make([]site.Tap, 2)}
 		s, got := &site.Site{Points: make([]site.Point, 2), Devices: []site.Device{{StaleAfter: time.Minute, Taps: []site.Tap{{}, whole}}}}, &lastReadings{}
 		o := FieldOptions{Target: Target{Config: new(config.Default()), Site: s}, Sink: got}.inParts()
 		if taps := o.Site.Devices[0].Taps; len(taps) != 3 || taps[1].Index != 2 || taps[2].Index != 3 || len(s.Devices[0].Taps) != 2 {

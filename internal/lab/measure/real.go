@@ -8,7 +8,6 @@ import (
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/field"
-	"github.com/sazt/sazt/internal/site/point"
 	"github.com/sazt/sazt/policy"
 )
 
@@ -17,7 +16,7 @@ import (
 func (l *lane) describeReal(o Options, spec config.Device, setpoint config.Point) {
 	const leastStepMW = 0.1
 	l.real, l.Protocol, l.client, l.values, l.stepMW = true, config.ProtocolOf(spec), field.Modbus, 2, leastStepMW
-	if format := config.FormatOf(setpoint, site.Setpoint); format.Type != point.Float32 && format.Type != point.Decimal {
+	if format := config.FormatOf(setpoint, site.Setpoint); format.Type.IsWhole() {
 		l.stepMW = math.Abs(format.Scale) * math.Ceil(leastStepMW/math.Abs(format.Scale))
 	}
 	l.forwarded, l.refused = o.schedules(max(realGap, 3*spec.MinWriteInterval))

@@ -47,7 +47,7 @@ func holdBack(n, requests int) func(request, []byte) []byte {
 			sent, held = held, reply
 			return sent
 		}
-		sent, held = append(held, reply...), nil
+		sent, held = slices.Concat(held, reply), nil
 		return sent
 	}
 }
