@@ -24,7 +24,7 @@ type dnp3Outstation struct {
 
 func (d remoteDevice) serveDNP3(c *linkedConn) {
 	o := &dnp3Outstation{remoteDevice: d, conn: c, shown: d.objects()}
-	options := dnp3.OutstationOptions{Address: site.DNP3Outstation, Master: site.DNP3Master, OutputEvents: true, Scan: d.plant.options.Scan / 4}
+	options := dnp3.OutstationOptions{Address: site.DNP3Outstation, Master: site.DNP3Master, OutputEvents: true, Scan: d.plant.options.Scan / 4, Restart: d.restart}
 	for kind := range dnp3Parts {
 		options.Points[kind] = len(o.values(kind))
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/sazt/sazt/internal/site/field"
+	"github.com/sazt/sazt/internal/watch"
 )
 
 // The sizes of the faults.
@@ -24,6 +25,9 @@ type condition struct {
 	// lateReply and retained are for a device on MQTT.
 	lateReply atomic.Pointer[field.SetpointReply]
 	retained  atomic.Bool
+	// backAt and restarts are for a device on IEC 104 or DNP3. backAt is nil until its first restart.
+	backAt   atomic.Pointer[time.Time]
+	restarts watch.List[struct{}]
 }
 
 func (c *condition) faults() field.Faults { return field.Faults(c.current.Load()) }

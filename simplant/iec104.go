@@ -85,6 +85,8 @@ func (s *iec104Station) Handle(request iec104.ASDU) {
 		s.operate(request, field.Settable)
 	case request.Type == iec104.DoubleCommand:
 		s.operate(request, field.Command)
+	case request.Type == iec104.ResetProcess && !request.Test:
+		s.restart()
 	default:
 		_ = s.session.Send(request.Mirror(iec104.UnknownType))
 	}

@@ -64,11 +64,25 @@ func (p *Plant) startRemote(d field.Device, lastAddress string) (string, error) 
 	return listener.Addr().String(), nil
 }
 
+// restartTime is how long a device is away after an order to restart.
+const restartTime = 10 * time.Second
+
+// restart ends the device's connections, and turns new ones away until it is back. Its outputs stay as they are.
+func (d remoteDevice) restart() {
+	d.condition.backAt.Store(new(time.Now().Add(restartTime)))
+	d.condition.restarts.Notify(struct{}{})
+}
+
 // serveLinked returns once either end has hung up, or ctx has ended.
 func (d remoteDevice) serveLinked(ctx context.Context, socket net.Conn, serve func(*linkedConn)) {
 	near, far := net.Pipe()
 	hangUp := func() { _, _ = socket.Close(), far.Close() }
 	defer context.AfterFunc(ctx, hangUp)()
+	defer d.condition.restarts.Add(func(struct{}) { hangUp() })()
+	if backAt := d.condition.backAt.Load(); backAt != nil && time.Now().Before(*backAt) {
+		hangUp()
+		return
+	}
 	c := &linkedConn{Conn: near}
 	var ways sync.WaitGroup
 	ways.Go(func() { d.carry(c, far, socket); hangUp() })

@@ -45,6 +45,8 @@ type OutstationOptions struct {
 	Scan time.Duration
 	// SelectTimeout is how long a select waits for its operate.
 	SelectTimeout time.Duration
+	// Restart, if set, carries out a cold or a warm restart, which ends the connection with no answer. Otherwise both are refused.
+	Restart func()
 }
 
 // The outstation's limits and default times.
@@ -181,6 +183,9 @@ func (o *outstation) take(fragment []byte) error {
 		faults = o.write(objects)
 	case function == EnableUnsolicited || function == DisableUnsolicited:
 		faults = o.switchReports(function, objects)
+	case (function == ColdRestart || function == WarmRestart) && o.Restart != nil:
+		o.Restart()
+		return net.ErrClosed
 	default:
 		faults = o.refuse(BadFunction, "%v", function)
 	}
