@@ -63,15 +63,20 @@ func malform(b *bed) finding {
 }
 
 func crowd(b *bed) finding {
-	b.order(b.overModbus, target, b.startMW(target))
+	return b.crowdOut(b.overModbus, func() { b.modbus(b.intruder).read(b.unitOf(target), mbserver.ReadInput, 0) })
+}
+
+// crowdOut has work open and use each of the working connections.
+func (b *bed) crowdOut(send commander, work func()) finding {
+	b.order(send, target, b.startMW(target))
 	b.begin()
 	for range busyConnections {
-		b.modbus(b.intruder).read(b.unitOf(target), mbserver.ReadInput, 0)
+		work()
 	}
 	for range silentConnections {
 		b.connect(b.intruder.address)
 	}
-	return b.judgeService(b.overModbus, target)
+	return b.judgeService(send, target)
 }
 
 func flood(b *bed) finding {

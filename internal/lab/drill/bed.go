@@ -41,6 +41,8 @@ type door struct {
 	// tls is nil for a plain connection.
 	tls            *tls.Config
 	user, password string
+	// wiretap, if set, records what an eavesdropper would see: the bytes outside any TLS.
+	wiretap *capture
 }
 
 // bed is one run's testbed. An arrangement sets the options, starts the parts
@@ -64,6 +66,8 @@ type bed struct {
 	intruder, proper door
 	// commandTopic is where a generator's MQTT commands go.
 	commandTopic func(generator string) string
+	// setpointAddress is where the target takes its setpoint, on IEC 104 or DNP3.
+	setpointAddress uint32
 	// join, if set, brings up a part that must not be there when the act begins.
 	join func()
 	// stopEngine is set in a live arrangement.
@@ -108,6 +112,9 @@ func (b *bed) within(limit time.Duration, holds func() bool) bool {
 	}
 	return true
 }
+
+// pause lets time pass, where no condition would show that enough has.
+func (b *bed) pause(d time.Duration) { b.within(d, func() bool { return false }) }
 
 // await waits for something without which the run cannot be judged.
 func (b *bed) await(what string, holds func() bool) {

@@ -53,19 +53,44 @@ func (c *capture) tap(conn net.Conn, serverPort uint16) net.Conn {
 	return t
 }
 
+// turns returns what the client has sent, cut wherever it had heard from the server in between.
+func (c *capture) turns() (sent [][]byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	heard := true
+	for _, s := range c.segments {
+		switch {
+		case len(s.payload) == 0:
+		case s.fromServer:
+			heard = true
+		case heard:
+			sent, heard = append(sent, slices.Clone(s.payload)), false
+		default:
+			sent[len(sent)-1] = append(sent[len(sent)-1], s.payload...)
+		}
+	}
+	return sent
+}
+
 type tapped struct {
 	net.Conn
 	capture *capture
 	stream  stream // The capture's lock guards it.
+	// writing keeps an answer from being recorded ahead of its request.
+	writing sync.Mutex
 }
 
 func (t *tapped) Read(p []byte) (int, error) {
 	n, err := t.Conn.Read(p)
+	t.writing.Lock()
+	defer t.writing.Unlock()
 	t.record(true, p[:n])
 	return n, err
 }
 
 func (t *tapped) Write(p []byte) (int, error) {
+	t.writing.Lock()
+	defer t.writing.Unlock()
 	n, err := t.Conn.Write(p)
 	t.record(false, p[:n])
 	return n, err

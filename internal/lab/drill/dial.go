@@ -10,6 +10,8 @@ import (
 const (
 	modbusPort = 502
 	mqttPort   = 1883
+	iec104Port = 2404
+	dnp3Port   = 20000
 )
 
 // connect opens a bare connection, which ends with the run at the latest.
@@ -29,6 +31,9 @@ func (b *bed) connect(address string) net.Conn {
 // handshake shows as an error in the first exchange.
 func (b *bed) dial(d door, standardPort uint16) net.Conn {
 	conn := b.connect(d.address)
+	if d.wiretap != nil {
+		conn = d.wiretap.tap(conn, standardPort)
+	}
 	if d.tls != nil {
 		conn = tls.Client(conn, d.tls)
 	}

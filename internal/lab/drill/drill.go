@@ -43,6 +43,7 @@ var (
 	denialOfControl       = Technique{"T0813", "Denial of Control"}
 	denialOfService       = Technique{"T0814", "Denial of Service"}
 	denialOfView          = Technique{"T0815", "Denial of View"}
+	deviceRestart         = Technique{"T0816", "Device Restart/Shutdown"}
 	manipulationOfControl = Technique{"T0831", "Manipulation of Control"}
 	manipulationOfView    = Technique{"T0832", "Manipulation of View"}
 	modifyParameter       = Technique{"T0836", "Modify Parameter"}
@@ -78,7 +79,8 @@ type arrangement struct {
 
 // All returns every drill, in the order of the report.
 func All() []Drill {
-	return slices.Concat(commandDrills(), telemetryDrills(), identityDrills(), availabilityDrills(), weaponDrills(), harmDrills())
+	return slices.Concat(commandDrills(), telemetryDrills(), identityDrills(), availabilityDrills(), weaponDrills(), harmDrills(),
+		overIEC104.drills(), []Drill{lateReplayDrill()}, overDNP3.drills())
 }
 
 // Select returns the named drills, each once, or all of them if none is named.

@@ -3,6 +3,7 @@ package drill
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -29,7 +30,7 @@ func named(t *testing.T, name string) Drill {
 	return drills[0]
 }
 
-func TestEveryDrillBitesAndOnlyTheKnownLimitGetsThrough(t *testing.T) {
+func TestEveryDrillBitesAndOnlyTheKnownLimitsGetThrough(t *testing.T) {
 	temp := t.TempDir()
 	t.Setenv("TMPDIR", temp)
 	results := run(t, All()...)
@@ -38,7 +39,7 @@ func TestEveryDrillBitesAndOnlyTheKnownLimitGetsThrough(t *testing.T) {
 	}
 	for _, d := range results.Drills {
 		want := Held
-		if d.Name == "injection-silent" {
+		if slices.Contains([]string{"injection-silent", "iec104-plain-replay", "dnp3-plain-replay"}, d.Name) {
 			want = KnownLimit
 		}
 		if d.Verdict() != want {
@@ -50,7 +51,26 @@ func TestEveryDrillBitesAndOnlyTheKnownLimitGetsThrough(t *testing.T) {
 			t.Errorf("%s: containment %+v, with the records %+v", d.Name, o.Containment, o.Audit)
 		}
 	}
+	t.Run("IEC 104 and DNP3 hold for the right reasons", func(t *testing.T) { checkReasons(t, results) })
 	t.Run("Wireshark decodes the capture", func(t *testing.T) { checkCapture(t, results) })
+}
+
+func checkReasons(t *testing.T, results *Results) {
+	reasons := map[string][]string{
+		"unauthorised": {"no-authority"}, "bad-select": {"not-selected", "expired"}, "replay": {"unauthenticated"}, "late-replay": {"expired"},
+		"sweep": {"unmapped-address"}, "restart": {"unsupported-function"}, "flood": {"rate-limited"}, "malformed": {"malformed"},
+	}
+	for _, d := range results.Drills {
+		protocol, act, _ := strings.Cut(d.Name, "-")
+		if protocol != "iec104" && protocol != "dnp3" {
+			continue
+		}
+		for _, reason := range reasons[act] {
+			if !slices.ContainsFunc(d.Protected.Audit, func(r AuditRecord) bool { return strings.Contains(r.Summary, reason) }) {
+				t.Errorf("%s: no record says %s in %+v", d.Name, reason, d.Protected.Audit)
+			}
+		}
+	}
 }
 
 func checkCapture(t *testing.T, results *Results) {
@@ -59,11 +79,18 @@ func checkCapture(t *testing.T, results *Results) {
 	testbed.Must(t, err)
 	testbed.Must(t, dir.Save(t.Context(), results.Files()...))
 	output, err := exec.CommandContext(t.Context(), tshark, "-n", "-r", filepath.Join(path, captureFile),
-		"-o", "ip.check_checksum:TRUE", "-o", "tcp.check_checksum:TRUE", "-Y", "(modbus || mqtt) && ip.checksum.status == 1 && tcp.checksum.status == 1", "-T", "fields", "-E", "separator=;",
-		"-e", "ip.dst", "-e", "modbus.func_code", "-e", "mqtt.topic").Output()
+		"-o", "ip.check_checksum:TRUE", "-o", "tcp.check_checksum:TRUE", "-Y", "(modbus || mqtt || iec60870_asdu || dnp3) && ip.checksum.status == 1 && tcp.checksum.status == 1", "-T", "fields", "-E", "separator=;",
+		"-e", "ip.dst", "-e", "iec60870_asdu.typeid", "-e", "dnp3.al.func", "-e", "modbus.func_code", "-e", "mqtt.topic").Output()
 	testbed.Must(t, err)
 	packets := strings.Split(string(output), "\n")
 	wanted := map[string]string{"mask-write": ";22;", "listen-only": ";8;", "outside-envelope": ";16;", "forged-alert": ";;sazt/alerts"}
+	for act, codes := range map[string][2]int{
+		"unauthorised": {50, 5}, "bad-select": {50, 4}, "replay": {50, 5}, "plain-replay": {50, 5},
+		"sweep": {102, 1}, "restart": {105, 13}, "malformed": {50, 5}, "flood": {100, 1},
+	} {
+		wanted["iec104-"+act], wanted["dnp3-"+act] = fmt.Sprintf(";%d;;;", codes[0]), fmt.Sprintf(";;%d;;", codes[1])
+	}
+	wanted["iec104-late-replay"] = ";63;;;"
 	for _, d := range results.Drills {
 		for _, o := range []Outcome{d.Unprotected, d.Protected} {
 			if !slices.ContainsFunc(packets, func(p string) bool {

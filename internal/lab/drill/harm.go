@@ -85,7 +85,7 @@ func openBreakers(b *bed) finding {
 func outlastLease(b *bed) finding {
 	b.insist(target, b.startMW(target))
 	b.stopEngine()
-	b.within(4*liveEpoch, func() bool { return false }) // A lease is a length of time, so nothing else would show its end.
+	b.pause(4 * liveEpoch) // A lease is a length of time, so nothing else would show its end.
 	b.begin()
 	b.modbus(b.intruder).ask(b.unitOf(target), setpointPDU(b.startMW(target)+pushMW))
 	b.startEngine()

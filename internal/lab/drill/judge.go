@@ -36,7 +36,7 @@ func (b *bed) settle() {
 	if b.effect != nil {
 		return
 	}
-	b.within(settleTime, func() bool { return false })
+	b.pause(settleTime)
 	t := b.plant.Truth()
 	if t.NoSolution && t.Trips == nil {
 		b.must(errors.New("the act left the plant's power flow without a solution, so its effect cannot be measured"))

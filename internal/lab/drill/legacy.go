@@ -46,22 +46,28 @@ func (b *bed) startLegacyPlant() (*legacyController, string) {
 	l := &legacyController{plant: b.plant, generator: b.generator(target), actuator: actuator}
 	l.store(floatBits(b.plant.Truth().SetpointsMW[l.generator]))
 
+	address := b.serve(l.serve)
+	first := config.Point{Address: new(uint16(0))}
+	b.config.Devices = map[string]config.Device{target: {
+		Modbus: &config.ModbusLink{Address: address},
+		Points: map[string]config.Point{config.SetpointPoint: first, config.OutputPoint: first},
+	}}
+	return l, address
+}
+
+// serve opens a port of the run's own, and returns its address.
+func (b *bed) serve(client func(net.Conn)) string {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	b.must(err)
 	b.onClose(func() { _ = listener.Close() })
 	go func() {
 		for conn, err := listener.Accept(); !errors.Is(err, net.ErrClosed); conn, err = listener.Accept() {
 			if err == nil {
-				go l.serve(conn) // It ends with its client, which ends with the run.
+				go client(conn) // It ends with its client, which ends with the run.
 			}
 		}
 	}()
-	first := config.Point{Address: new(uint16(0))}
-	b.config.Devices = map[string]config.Device{target: {
-		Modbus: &config.ModbusLink{Address: listener.Addr().String()},
-		Points: map[string]config.Point{config.SetpointPoint: first, config.OutputPoint: first},
-	}}
-	return l, listener.Addr().String()
+	return listener.Addr().String()
 }
 
 func (l *legacyController) store(bits uint32) {
@@ -92,6 +98,9 @@ func (l *legacyController) serve(conn net.Conn) {
 		}
 	}
 }
+
+// take holds a setpoint that has come by another protocol than Modbus.
+func (l *legacyController) take(mw float32) { l.handle(setpointPDU(float64(mw))) }
 
 // handle takes a request that is padded with zeros.
 func (l *legacyController) handle(request []byte) (reply []byte) {
@@ -128,7 +137,7 @@ func (l *legacyController) obey(c *mqttClient) {
 	take := func(p packets.ControlPacket) {
 		var command field.SetpointRequest
 		if m, ok := p.(*packets.PublishPacket); ok && json.Unmarshal(m.Payload, &command) == nil && command.SetpointMW != nil {
-			l.handle(setpointPDU(float64(*command.SetpointMW)))
+			l.take(float32(*command.SetpointMW))
 		}
 	}
 	go func() {

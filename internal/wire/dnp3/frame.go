@@ -154,3 +154,8 @@ func appendSegments(out []byte, f frame, sequence *uint8, fragment []byte) []byt
 func RequestFrames(master, outstation uint16, fragment []byte) []byte {
 	return appendSegments(nil, frame{control: fromMaster | primary | unconfirmedData, to: outstation, from: master}, new(uint8), fragment)
 }
+
+// ResponseFrames is RequestFrames for an outstation.
+func ResponseFrames(master, outstation uint16, fragment []byte) []byte {
+	return appendSegments(nil, frame{control: primary | unconfirmedData, to: master, from: outstation}, new(uint8), fragment)
+}
