@@ -82,41 +82,51 @@ func (m *Link) Close() {
 // pollAll reads the units that answer, and then tries those that did not. Between two readings of a
 // healthy unit, the silent ones cost one timeout, and one roll call as they fall silent.
 func (m *Link) pollAll() {
-	patience := m.conn.timeout
-	for _, u := range m.units {
+	for i, u := range m.units {
 		if !u.answering {
 			continue
 		}
-		// Units often die together. After one has, the rest get only a few times what they have needed of late.
-		if m.poll(u, patience); !u.answering && patience == m.conn.timeout {
-			patience = m.rollCallPatience()
+		if m.poll(u, m.conn.timeout); !u.answering {
+			m.rollCall(slices.Concat(m.units[i+1:], m.units[:i]))
+			break
 		}
-	}
-	if patience < m.conn.timeout {
-		m.nextTryAt = time.Now().Add(m.conn.timeout)
 	}
 	for _, u := range slices.SortedStableFunc(slices.Values(m.units), func(a, b *unit) int { return a.retryAt.Compare(b.retryAt) }) {
 		start, othersWait := time.Now(), slices.ContainsFunc(m.units, func(u *unit) bool { return u.answering })
 		if u.answering || start.Before(u.retryAt) || othersWait && !u.retryAt.IsZero() && start.Before(m.nextTryAt) {
 			continue
 		}
-		if m.poll(u, m.conn.timeout); !u.answering {
-			if m.nextTryAt = time.Now().Add(time.Since(start)); othersWait {
-				return
+		untried := u.retryAt.IsZero()
+		if m.poll(u, m.conn.timeout); u.answering {
+			continue
+		}
+		if m.nextTryAt = time.Now().Add(time.Since(start)); othersWait {
+			if untried {
+				m.rollCall(slices.Clone(m.units))
 			}
+			return
 		}
 	}
 }
 
-// rollCallPatience is four times the slowest answer of the units that still answer, and at least a tenth of the timeout.
-func (m *Link) rollCallPatience() time.Duration {
+// rollCall follows a unit's falling silent, since units often die together. It asks all the others, even those
+// just read, and waits four times their slowest recent answer, or a tenth of the timeout if that is more.
+func (m *Link) rollCall(others []*unit) {
+	others = slices.DeleteFunc(others, func(u *unit) bool { return !u.answering })
 	patience := m.conn.timeout / 10
-	for _, u := range m.units {
-		if u.answering {
-			patience = max(patience, 4*u.slowest)
+	for _, u := range others {
+		patience = max(patience, 4*u.slowest)
+	}
+	// If none answers, the fault may be this machine's own delay, and a second call keeps nobody waiting.
+	for _, patience := range []time.Duration{patience, 2 * patience} {
+		for _, u := range others {
+			m.poll(u, min(patience, m.conn.timeout))
+		}
+		if patience >= m.conn.timeout || slices.ContainsFunc(others, func(u *unit) bool { return u.answering }) {
+			break
 		}
 	}
-	return min(patience, m.conn.timeout)
+	m.nextTryAt = time.Now().Add(m.conn.timeout)
 }
 
 // poll reads a unit's blocks, and notes whether it is answering, if only with exceptions.
@@ -142,7 +152,7 @@ func (m *Link) poll(u *unit, patience time.Duration) {
 			m.backOff(u, i)
 			return
 		}
-		u.slowest = max(u.slowest-u.slowest/64, took)
+		u.slowest = max(u.slowest-u.slowest/8, took)
 	}
 	u.answering, u.backoff = true, 0
 }

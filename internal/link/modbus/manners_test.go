@@ -269,6 +269,27 @@ func TestTriesOfADeviceThatStaysBusyAreBounded(t *testing.T) {
 	}
 }
 
+// Unit 4 is the last of its round. Only a roll call that goes round to 2 and 3 spares the healthy unit a second timeout.
+func TestUnitsThatDieAtTheEndOfARoundCostOneTimeout(t *testing.T) {
+	t.Parallel()
+	const timeout = time.Second
+	var rounds int
+	b := &bus{quirk: func(r request, reply []byte) []byte {
+		if r.unit == 4 {
+			rounds++
+		}
+		if rounds < 3 {
+			return reply
+		}
+		return onlyUnit1(r, reply)
+	}}
+	_, w := watch(t, b.listen(t), meters(2, timeout, 0), meters(3, timeout, 0), meters(1, timeout, 0), meters(4, timeout, 0))
+	var faults []error
+	if w.await("the healthy unit", func() bool { faults = w.faults; return w.reads[100] > 3 }); len(faults) != 1 {
+		t.Errorf("it was read only after the timeouts %v", faults)
+	}
+}
+
 // The healthy unit is last, so three dead ones are asked before it.
 func TestSeveralDeadUnitsTakeTurnsWithTheHealthy(t *testing.T) {
 	t.Parallel()
