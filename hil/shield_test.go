@@ -6,6 +6,7 @@ import (
 	"math"
 	"regexp"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -86,6 +87,25 @@ func TestShieldNamesTheLineAndTheClientAndBlocksNoRescue(t *testing.T) {
 	}
 	if r := command(6, 30); r.Verdict != pep.Allowed || bed.Unit("gen-13").Mode != "full" {
 		t.Errorf("a move back: %+v, with gen-13 %s", r, bed.Unit("gen-13").Mode)
+	}
+	checkLogAndReplay(t, bed.Dir)
+}
+
+// Line 12-15 starts just under this limit, and has little room for a surge.
+func TestShieldPacesAMoveAndItsRecordReplays(t *testing.T) {
+	t.Parallel()
+	cfg := testbed.Held()
+	cfg.Shield.MaxLoading, cfg.Shield.MaxSurge = 0.65, 0.005
+	bed := testbed.Quiet(t, cfg)
+	paced := false
+	for _, gen := range grid.IEEE30().Generators {
+		for _, mw := range []float64{0, 500} {
+			r, err := bed.Gateway.Command(gen.ID, mw)
+			paced = paced || err == nil && strings.Contains(r.Limit, "for a moment")
+		}
+	}
+	if !paced {
+		t.Error("no command was paced")
 	}
 	checkLogAndReplay(t, bed.Dir)
 }

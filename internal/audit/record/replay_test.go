@@ -16,8 +16,14 @@ import (
 //go:embed testdata/released-1.jsonl.gz
 var releasedLog []byte
 
-func TestTheReleasesLogReplays(t *testing.T) {
-	unzipped, err := gzip.NewReader(bytes.NewReader(releasedLog))
+// shieldedLog was written by the release 4abbf82, whose shield weighed no surge. A client pushes setpoints and opens breakers.
+//
+//go:embed testdata/released-2.jsonl.gz
+var shieldedLog []byte
+
+func unzip(t *testing.T, zipped []byte) []byte {
+	t.Helper()
+	unzipped, err := gzip.NewReader(bytes.NewReader(zipped))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -25,6 +31,21 @@ func TestTheReleasesLogReplays(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	return log
+}
+
+func TestTheFirstShieldsVerdictsReplay(t *testing.T) {
+	dir := t.TempDir()
+	if err := os.WriteFile(filepath.Join(dir, "audit.jsonl"), unzip(t, shieldedLog), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if r, err := ReplayLog(dir); err != nil || r.Epochs != 11 || r.Verdicts != 66 || r.Different != 0 {
+		t.Errorf("%+v, %v", r, err)
+	}
+}
+
+func TestTheReleasesLogReplays(t *testing.T) {
+	log := unzip(t, releasedLog)
 	for name, c := range map[string]struct {
 		key, added string
 		same       bool
