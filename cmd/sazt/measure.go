@@ -23,6 +23,7 @@ func measureCommand() *cobra.Command {
 	s.flags.IntVar(&o.Samples, "samples", 0, "commands for each path and mode (default 1000, or fewer over a slow link)")
 	s.flags.Float64Var(&o.RatePerS, "rate", 0, "commands a second on each path (default 200, or what a slow link carries)")
 	s.flags.IntVar(&o.Clients, "clients", 0, "background clients, each reading ten times a second")
+	s.flags.StringSliceVar(&o.Protocols, "protocols", nil, "also measure these `protocols`, as clients and as emulated devices: iec104, dnp3")
 	s.flags.BoolVar(&o.MoveReal, "move-real-setpoints", false, "also measure the real generators of --config, moving each a little within its envelope and putting it back")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if o.Config, err = s.load(); err != nil {

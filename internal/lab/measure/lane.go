@@ -11,7 +11,7 @@ import (
 
 	"github.com/sazt/sazt/internal/api"
 	"github.com/sazt/sazt/internal/audit/journal"
-	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/lab/client"
 	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/policy"
 	"github.com/sazt/sazt/simplant"
@@ -22,11 +22,11 @@ var (
 	holdingModes    = []policy.GeneratorMode{policy.GeneratorSafeLocal, policy.GeneratorIsolated}
 )
 
-// lane is one generator and one client. Lanes run side by side, each on a
-// generator of its own, and go through the modes one after another.
+// lane is one generator and its clients. Lanes run side by side, each on a generator
+// of its own. A lane's clients take turns, and go through the modes one after another.
 type lane struct {
 	field.Device
-	client             field.Protocol
+	clients            []field.Protocol
 	real               bool
 	forwarded, refused schedule
 	// Setpoints take turns among values values, stepMW apart, next to baseMW.
@@ -43,32 +43,6 @@ type lane struct {
 	concludedAt time.Duration
 }
 
-// plannedLanes has a lane for each pair of protocols, leaving out the first
-// generator, which the others lean on. Real generators have lanes only by leave.
-func plannedLanes(o Options) []*lane {
-	var lanes []*lane
-	clients := map[field.Protocol][]field.Protocol{field.Modbus: {field.Modbus, field.MQTT}, field.MQTT: {field.Modbus, field.MQTT}}
-	for _, d := range config.Layout(&o.Config, o.Grid) {
-		l := &lane{Device: d, values: distinctValues, stepMW: spanMW / distinctValues, random: rand.New(rand.NewPCG(1, uint64(d.Generator)))}
-		if config.Replaces(&o.Config, d) {
-			if spec, setpoint, ok := o.Config.Holder(d.Name + "." + config.SetpointPoint); ok && o.MoveReal {
-				l.describeReal(o, spec, setpoint)
-				lanes = append(lanes, l)
-			}
-			continue
-		}
-		if d.Kind != field.Generator || d.Generator == 0 && len(o.Grid.Generators) > 1 || len(clients[d.Protocol]) == 0 {
-			continue
-		}
-		if gen := o.Grid.Generators[d.Generator]; gen.MaxMW-gen.MinMW >= 4*spanMW {
-			l.forwarded, l.refused = o.schedules(0)
-			l.client, clients[d.Protocol] = clients[d.Protocol][0], clients[d.Protocol][1:]
-			lanes = append(lanes, l)
-		}
-	}
-	return lanes
-}
-
 // Setpoints take turns among distinctValues values within spanMW, which any
 // envelope holds, so that each effect can be told from its neighbours.
 const (
@@ -82,26 +56,37 @@ func (l *lane) nextMW() float64 {
 }
 
 func (l *lane) run(ctx context.Context, b *bench) (paths []Path, err error) {
-	client, err := b.throughGateway(ctx, l)
+	for _, protocol := range l.clients {
+		more, err := l.runClient(ctx, b, protocol)
+		if err != nil {
+			return nil, err
+		}
+		paths = append(paths, more...)
+	}
+	return paths, nil
+}
+
+func (l *lane) runClient(ctx context.Context, b *bench, protocol field.Protocol) (paths []Path, err error) {
+	sender, err := b.throughGateway(ctx, l, protocol)
 	if err != nil {
 		return nil, err
 	}
-	defer client.close()
+	defer sender.Close()
 	if l.real {
-		defer func() { err = errors.Join(err, l.putBack(context.WithoutCancel(ctx), b, client)) }()
+		defer func() { err = errors.Join(err, l.putBack(context.WithoutCancel(ctx), b, sender)) }()
 	}
 	for _, mode := range slices.Concat(forwardingModes, holdingModes) {
-		p := Path{Protocol: l.Protocol, ClientProtocol: l.client, Mode: mode, Unit: l.Name}
+		p := Path{Protocol: l.Protocol, ClientProtocol: protocol, Mode: mode, Unit: l.Name}
 		if _, err := b.pin(ctx, l, mode); err != nil {
 			return nil, err
 		}
 		if mode.Commandable() {
-			p.Stamp, p.raw = ByDevice, l.send(ctx, b, client, l.forwarded, nil)
+			p.Stamp, p.raw = ByDevice, l.send(ctx, b, sender, l.forwarded, nil)
 			if l.matchEffects(ctx, b, p.raw); l.real {
 				p.Stamp = ByAcknowledgement
 			}
 		} else {
-			p.raw = l.send(ctx, b, client, l.refused, errRefused)
+			p.raw = l.send(ctx, b, sender, l.refused, client.ErrRefused)
 		}
 		paths = append(paths, p)
 	}
@@ -113,17 +98,19 @@ func (l *lane) runDirect(ctx context.Context, b *bench, paths []Path) error {
 	if l.real {
 		return nil // It may take only one connection, and nothing would clamp the commands.
 	}
-	client, err := b.straightToDevice(ctx, l)
+	sender, err := b.straightToDevice(ctx, l)
 	if err != nil {
 		return err
 	}
-	defer client.close()
+	defer sender.Close()
 	if _, err := b.pin(ctx, l, policy.GeneratorFull); err != nil {
 		return err
 	}
-	direct := l.send(ctx, b, client, l.forwarded, nil)
-	for i := range forwardingModes {
-		paths[i].direct = direct
+	direct := l.send(ctx, b, sender, l.forwarded, nil)
+	for i := range paths {
+		if paths[i].Mode.Commandable() {
+			paths[i].direct = direct
+		}
 	}
 	return ctx.Err()
 }
@@ -154,7 +141,7 @@ func (b *bench) pin(ctx context.Context, l *lane, mode policy.GeneratorMode) (ti
 // send keeps to a schedule that is fixed beforehand. Each command has a slot,
 // and a place in it that keeps commands from falling into step with the polls.
 // One that an earlier command holds up is timed from when it was due.
-func (l *lane) send(ctx context.Context, b *bench, client commander, s schedule, want error) []sample {
+func (l *lane) send(ctx context.Context, b *bench, sender commander, s schedule, want error) []sample {
 	var samples []sample
 	origin := now()
 	for i := range s.warmUp + s.samples {
@@ -165,7 +152,7 @@ func (l *lane) send(ctx context.Context, b *bench, client commander, s schedule,
 		}
 		l.takeOutcome()
 		c := sample{mw: l.nextMW(), sent: now()}
-		err := client.set(c.mw)
+		err := sender.set(c.mw)
 		if c.start, c.answered = c.sent, now(); held {
 			c.start = due
 		}

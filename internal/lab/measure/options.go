@@ -6,11 +6,13 @@ package measure
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/sazt/sazt/hil"
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/power/grid"
+	"github.com/sazt/sazt/internal/site/field"
 )
 
 // Defaults and limits of a run.
@@ -39,6 +41,8 @@ type Options struct {
 	RatePerS float64
 	// Clients is how many more clients read in the background.
 	Clients int
+	// Protocols adds iec104, dnp3 or both to Modbus and MQTT, as clients and as emulated devices.
+	Protocols []string
 	// MoveReal lets the run move the setpoints of real generators, a little.
 	MoveReal bool
 	Config   config.Config
@@ -58,6 +62,11 @@ func (o Options) Check() error {
 		return fmt.Errorf("--rate %g is out of range; use 0.01 to %d commands a second", o.RatePerS, MaxRatePerS)
 	case o.Clients < 0 || o.Clients > MaxClients:
 		return fmt.Errorf("--clients %d is out of range; use 0 to %d", o.Clients, MaxClients)
+	}
+	for _, name := range o.Protocols {
+		if !field.Protocol(strings.ToLower(strings.TrimSpace(name))).IsTelecontrol() {
+			return fmt.Errorf("--protocols cannot add %.40q; use iec104, dnp3 or both, since Modbus and MQTT are always measured", name)
+		}
 	}
 	return cmp.Or(o.Config.NeedsPlant(), o.Config.Validate())
 }
@@ -94,8 +103,8 @@ func (o Options) schedules(gap time.Duration) (forwarded, refused schedule) {
 // Steps is how often Progress will be called.
 func (o Options) Steps() int {
 	steps := 0
-	for _, l := range plannedLanes(o) {
-		phases := len(forwardingModes) + len(holdingModes)
+	for _, l := range plannedLanes(o.withDevices()) {
+		phases := len(l.clients) * (len(forwardingModes) + len(holdingModes))
 		if !l.real {
 			phases++ // straight to the device
 		}

@@ -15,7 +15,8 @@ import (
 // can tell apart. Both pass the pep, so both lie within its envelope.
 func (l *lane) describeReal(o Options, spec config.Device, setpoint config.Point) {
 	const leastStepMW = 0.1
-	l.real, l.Protocol, l.client, l.values, l.stepMW = true, config.ProtocolOf(spec), field.Modbus, 2, leastStepMW
+	l.real, l.Protocol, l.values, l.stepMW = true, config.ProtocolOf(spec), 2, leastStepMW
+	l.clients = append([]field.Protocol{field.Modbus}, o.addedProtocols()...)
 	if format := config.FormatOf(setpoint, site.Setpoint); format.Type.IsWhole() {
 		l.stepMW = math.Abs(format.Scale) * math.Ceil(leastStepMW/math.Abs(format.Scale))
 	}

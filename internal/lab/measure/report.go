@@ -9,6 +9,7 @@ import (
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/lab/report"
+	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/policy"
 )
 
@@ -73,14 +74,23 @@ func series(name string, colour int, delays []time.Duration) report.Samples {
 
 func (r *Result) activationFigure() report.Figure {
 	f := report.Figure{Title: "Activation delay", Columns: 2, Caption: "The share of commands that had taken effect within a delay. Names give the client's protocol, then the device's."}
-	for _, mode := range forwardingModes {
-		chart := report.Distribution{Title: mode.String(), XLabel: "ms", Limits: []report.Limit{{Label: "the paper assumes", Value: assumedMS()[mode]}}}
-		for i := range r.Paths {
-			if p := &r.Paths[i]; p.Mode == mode {
-				chart.Samples = append(chart.Samples, series(fmt.Sprintf("%s to %s", p.ClientProtocol, p.Protocol), len(chart.Samples), p.activations()))
+	// Where IEC 104 or DNP3 adds paths, each protocol of devices has charts of its own.
+	groups := []field.Protocol{""}
+	if slices.ContainsFunc(r.Paths, func(p Path) bool { return p.Protocol.IsTelecontrol() || p.ClientProtocol.IsTelecontrol() }) {
+		groups = []field.Protocol{field.Modbus, field.MQTT, field.IEC104, field.DNP3}
+	}
+	for _, group := range groups {
+		for _, mode := range forwardingModes {
+			chart := report.Distribution{Title: mode.String(), XLabel: "ms", Limits: []report.Limit{{Label: "the paper assumes", Value: assumedMS()[mode]}}}
+			for i := range r.Paths {
+				if p := &r.Paths[i]; p.Mode == mode && (group == "" || group == p.Protocol) {
+					chart.Samples = append(chart.Samples, series(fmt.Sprintf("%s to %s", p.ClientProtocol, p.Protocol), len(chart.Samples), p.activations()))
+				}
+			}
+			if len(chart.Samples) > 0 {
+				f.Charts = append(f.Charts, chart)
 			}
 		}
-		f.Charts = append(f.Charts, chart)
 	}
 	return f
 }

@@ -18,9 +18,13 @@ import (
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/link/drivers"
+	"github.com/sazt/sazt/internal/site"
+	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/simplant"
 )
+
+const anyPort = "127.0.0.1:0"
 
 func now() time.Duration { return clock.System{}.Now() }
 
@@ -43,6 +47,7 @@ func sleepUntil(ctx context.Context, moment time.Duration) bool {
 type bench struct {
 	*hil.Bench
 	Options
+	site        *site.Site
 	endpoints   statedir.Endpoints
 	credentials statedir.Credentials
 	operator    *api.Client
@@ -64,12 +69,20 @@ func Run(ctx context.Context, o Options) (Result, error) {
 	}
 	defer os.RemoveAll(dir)
 	o.Config.Dispatch, o.Config.Listen, o.Config.Brokers.Control = config.External, config.Default().Listen, nil
+	if slices.Contains(o.addedProtocols(), field.IEC104) {
+		o.Config.Listen.IEC104, o.Config.Listen.IEC104Monitor = anyPort, anyPort
+		o.Config.Telecontrol.IEC104.RequireSelect = false // A command is timed as one exchange.
+	}
+	if slices.Contains(o.addedProtocols(), field.DNP3) {
+		o.Config.Listen.DNP3, o.Config.Listen.DNP3Monitor = anyPort, anyPort
+	}
+	o = o.withDevices()
 	b := &bench{Options: o, patience: 10 * o.Config.Resolved().DeviceTimeout}
 	setup, err := drivers.Prepare(&o.Config, o.Grid)
 	if err != nil {
 		return Result{}, err
 	}
-	b.Grid = setup.Grid
+	b.Grid, b.site = setup.Grid, setup.Site
 	if b.Bench, err = hil.Up(ctx, hil.Options{StateDir: dir, Scenario: "quiet", AutoPorts: true, Config: &o.Config, Grid: o.Grid}); err != nil {
 		return Result{}, err
 	}
@@ -93,6 +106,11 @@ func (b *bench) measure(ctx context.Context) (Result, error) {
 	lanes := plannedLanes(b.Options)
 	if len(lanes) == 0 {
 		return Result{}, errors.New("this grid has no generator with room to move")
+	}
+	for _, added := range b.addedProtocols() {
+		if !slices.ContainsFunc(lanes, func(l *lane) bool { return l.Protocol == added }) {
+			return Result{}, fmt.Errorf("this grid has no generator to spare for %s; name one under emulate.protocols in --config", added)
+		}
 	}
 	for _, l := range lanes {
 		if b.Gateway.Status().Units[l.Name].SetpointMW == nil {

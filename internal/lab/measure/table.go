@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/sazt/sazt/internal/lab/report"
+	"github.com/sazt/sazt/internal/site/field"
 )
 
 const tooFew = "too few"
@@ -31,6 +32,13 @@ func (s Stats) cell() report.Cell {
 
 func (s Stats) row(label string) report.Row {
 	return report.Row{Label: label, Cells: []report.Cell{{Text: strconv.FormatInt(s.Samples, 10)}, s.cell(), {Text: percentile(s.Max)}}}
+}
+
+func withArticle(p field.Protocol) string {
+	if p == field.IEC104 {
+		return "an " + string(p)
+	}
+	return "a " + string(p)
 }
 
 func (p *Path) label() string {
@@ -72,7 +80,7 @@ func (r *Result) tables() []report.Table {
 		}
 	}
 	for _, age := range r.Telemetry {
-		other.Rows = append(other.Rows, age.AgeMS.row(fmt.Sprintf("age of a %s reading at a %s client", age.Protocol, age.ClientProtocol)))
+		other.Rows = append(other.Rows, age.AgeMS.row(fmt.Sprintf("age of %s reading at %s client", withArticle(age.Protocol), withArticle(age.ClientProtocol))))
 	}
 	return []report.Table{forwarded, refused, other}
 }

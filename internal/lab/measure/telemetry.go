@@ -2,23 +2,18 @@ package measure
 
 import (
 	"context"
-	"encoding/json"
 	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/simonvetter/modbus"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sazt/sazt/internal/config"
-	"github.com/sazt/sazt/internal/front/mqtt"
+	"github.com/sazt/sazt/internal/lab/client"
 	"github.com/sazt/sazt/internal/link/drivers"
-	modbuslink "github.com/sazt/sazt/internal/link/modbus"
-	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/field"
-	"github.com/sazt/sazt/internal/wire/mqtt/mqttc"
 	"github.com/sazt/sazt/simplant"
 )
 
@@ -32,10 +27,7 @@ const (
 func (b *bench) watchedStations() []field.Device {
 	var stations []field.Device
 	for _, d := range config.Layout(&b.Config, b.Grid) {
-		if d.Kind != field.Station || config.Replaces(&b.Config, d) || !b.Grid.Meters[d.Meters[0]].Kind.Active() {
-			continue
-		}
-		if _, _, isReal := b.Config.Holder(b.Grid.Meters[d.Meters[0]].ID); !isReal && !slices.ContainsFunc(stations, func(s field.Device) bool { return s.Protocol == d.Protocol }) {
+		if b.watchable(d) && !slices.ContainsFunc(stations, func(s field.Device) bool { return s.Protocol == d.Protocol }) {
 			stations = append(stations, d)
 		}
 	}
@@ -69,46 +61,38 @@ func (b *bench) timeTelemetry(ctx context.Context) ([]Age, error) {
 		defer a.mu.Unlock()
 		a.scans = append(a.scans[max(len(a.scans)-scansKept, 0):], s)
 	})()
-	stations := b.watchedStations()
-	polled, pushed := make([][]time.Duration, len(stations)), make([][]time.Duration, len(stations))
-	login := b.login("monitor")
+	stations, protocols := b.watchedStations(), b.clientProtocols()
+	result := make([]Age, len(stations)*len(protocols))
 	var readers errgroup.Group
-	for i, d := range stations {
-		scanned, _ := setup.Grid.MeterIndex(b.Grid.Meters[d.Meters[0]].ID) // On DC physics a scan lacks the grid's other kinds of meter.
-		login.Subscriptions = append(login.Subscriptions, mqttc.Subscription{Filter: site.MonitorTopic + b.Grid.Meters[d.Meters[0]].ID, Handle: func(m mqttc.Message) {
-			var reading mqtt.Telemetry
-			if json.Unmarshal(m.Payload, &reading) == nil && reading.ValueMW != nil {
-				a.note(&pushed[i], scanned, float32(*reading.ValueMW))
-			}
-		}})
+	for i := range result {
+		d, protocol := stations[i/len(protocols)], protocols[i%len(protocols)]
+		unit := b.Grid.Meters[d.Meters[0]].ID
+		scanned, _ := setup.Grid.MeterIndex(unit) // On DC physics a scan lacks the grid's other kinds of meter.
 		readers.Go(func() error {
-			return b.read(ctx, d, func(mw float32, _ error) { a.note(&polled[i], scanned, mw) })
+			var found []time.Duration
+			err := b.read(ctx, protocol, unit, func(r client.Reading) { a.note(&found, scanned, float32(r.Value)) }, func(error) {})
+			a.mu.Lock()
+			defer a.mu.Unlock()
+			result[i] = Age{d.Protocol, protocol, unit, statsOf(found)}
+			return err
 		})
 	}
-	subscriber := mqttc.Start(login)
-	err = readers.Wait()
-	subscriber.Close()
-
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	var result []Age
-	for i, d := range stations {
-		unit := b.Grid.Meters[d.Meters[0]].ID
-		result = append(result, Age{d.Protocol, field.Modbus, unit, statsOf(polled[i])}, Age{d.Protocol, field.MQTT, unit, statsOf(pushed[i])})
-	}
-	return result, err
+	return result, readers.Wait()
 }
 
-// read has one client read a station's first value at random times, until ctx ends.
-func (b *bench) read(ctx context.Context, station field.Device, got func(float32, error)) error {
-	client, err := modbuslink.Dial(b.endpoints.ModbusMonitor, station.UnitID, b.patience)
+// read has one client hear a meter until ctx ends. On Modbus it asks at random times, and the others get reports.
+func (b *bench) read(ctx context.Context, protocol field.Protocol, meter string, heard func(client.Reading), asked func(error)) error {
+	connecting, cancel := context.WithTimeout(context.WithoutCancel(ctx), b.patience) // A short run may end first.
+	defer cancel()
+	monitor, err := b.watch(connecting, protocol, meter, heard)
 	if err != nil {
 		return err
 	}
-	defer client.Close()
-	for sleepUntil(ctx, now()+rand.N(2*readInterval)) {
-		got(client.ReadFloat32(uint16(station.Offset), modbus.INPUT_REGISTER))
+	defer monitor.Close()
+	for protocol == field.Modbus && sleepUntil(ctx, now()+rand.N(2*readInterval)) {
+		asked(monitor.Ask())
 	}
+	<-ctx.Done()
 	return nil
 }
 
@@ -117,10 +101,10 @@ func (b *bench) load(ctx context.Context) (Background, error) {
 		clients       errgroup.Group
 		reads, failed atomic.Int64
 	)
-	station := field.Layout(b.Grid)[0]
+	meter := b.Grid.Meters[field.Layout(b.Grid)[0].Meters[0]].ID
 	for range b.Clients {
 		clients.Go(func() error {
-			return b.read(ctx, station, func(_ float32, err error) {
+			return b.read(ctx, field.Modbus, meter, func(client.Reading) {}, func(err error) {
 				if reads.Add(1); err != nil {
 					failed.Add(1)
 				}
