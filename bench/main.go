@@ -21,6 +21,8 @@ import (
 	"strings"
 	"syscall"
 	"text/tabwriter"
+
+	"github.com/sazt/sazt/internal/site/field"
 )
 
 // bench is one run.
@@ -61,7 +63,7 @@ func (b *bench) ratio(work, target string, meets func(float64) bool, ours, their
 
 func main() {
 	rounds := flag.Int("rounds", 9, "how often the quick measurements are repeated; the slow ones take a third as many")
-	only := flag.String("only", "modbus,allocations,campaign,epoch,clients", "the parts to run")
+	only := flag.String("only", "modbus,iec104,dnp3,allocations,campaign,epoch,clients", "the parts to run")
 	flag.Parse()
 	if err := run(max(*rounds, 1), strings.Split(*only, ",")); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
@@ -81,7 +83,10 @@ func run(rounds int, only []string) error {
 	if output, err := exec.CommandContext(ctx, "go", "build", "-o", b.binary, "github.com/sazt/sazt/cmd/sazt").CombinedOutput(); err != nil {
 		return fmt.Errorf("building sazt: %w\n%s", err, output)
 	}
-	parts := map[string]func() error{"modbus": b.modbus, "allocations": b.allocations, "campaign": b.campaigns, "epoch": b.liveEpoch, "clients": b.manyClients}
+	parts := map[string]func() error{
+		"modbus": b.modbus, "iec104": b.telecontrol(field.IEC104, "IEC 104"), "dnp3": b.telecontrol(field.DNP3, "DNP3"),
+		"allocations": b.allocations, "campaign": b.campaigns, "epoch": b.liveEpoch, "clients": b.manyClients,
+	}
 	for _, name := range only {
 		if parts[name] == nil {
 			return fmt.Errorf("there is no part %q", name)

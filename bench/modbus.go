@@ -8,7 +8,6 @@ import (
 	"io"
 	"math"
 	"net"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -16,10 +15,8 @@ import (
 )
 
 const (
-	requestsPerRound = 4000
-	warmUp           = 200
-	loadConnections  = 16
-	loadTime         = 700 * time.Millisecond
+	loadConnections = 16
+	loadTime        = 700 * time.Millisecond
 )
 
 // The requests all go to gen-2. Each has the length of its proper answer.
@@ -37,22 +34,22 @@ func writeSetpoint(mw float32) request {
 	return request{binary.BigEndian.AppendUint32([]byte{0, 1, 0, 0, 0, 11, 102, 16, 0, 0, 0, 2, 4}, math.Float32bits(mw)), 12}
 }
 
-// client adds as little time of its own as it can, and is the same for every contender.
-type client struct {
+// rawClient adds as little time of its own as it can, and is the same for every contender.
+type rawClient struct {
 	net.Conn
 	buffer [32]byte
 }
 
-func dial(address string) (*client, error) {
+func dial(address string) (*rawClient, error) {
 	conn, err := net.DialTimeout("tcp", address, patience)
 	if err != nil {
 		return nil, err
 	}
-	return &client{Conn: conn}, conn.SetDeadline(time.Now().Add(2 * patience))
+	return &rawClient{Conn: conn}, conn.SetDeadline(time.Now().Add(2 * patience))
 }
 
 // exchange fails on an exception, so that no refusal is timed as a success.
-func (c *client) exchange(r request) error {
+func (c *rawClient) exchange(r request) error {
 	const exceptionBytes = 9
 	if _, err := c.Write(r.frame); err != nil {
 		return err
@@ -71,15 +68,7 @@ func latencies(address string, requests ...request) ([]float64, error) {
 		return nil, err
 	}
 	defer c.Close()
-	us := make([]float64, warmUp+requestsPerRound)
-	for i := range us {
-		start := time.Now()
-		if err := c.exchange(requests[i%len(requests)]); err != nil {
-			return nil, err
-		}
-		us[i] = float64(time.Since(start).Nanoseconds()) / 1000
-	}
-	return us[warmUp:], nil
+	return timeEach(func(i int) error { return c.exchange(requests[i%len(requests)]) })
 }
 
 // readLoad has clients read for a while, each pausing between reads, and returns the reads a second.
@@ -107,21 +96,14 @@ func readLoad(address string, clients int, lasting, pause time.Duration) (float6
 	return float64(reads.Load()) / time.Since(start).Seconds(), err
 }
 
-// contender is a way to the device, with its figures round by round.
-type contender struct {
-	address                               string
-	clamps                                bool
-	readP50, readP99, writeP50, readsPerS []float64
-}
-
-func (c *contender) round(device string) error {
+func modbusRound(c *contender, device string) error {
 	reads, err := latencies(c.address, readOutput)
 	if err != nil {
 		return err
 	}
 	// The gateway clamps each write to one end of the envelope or the other.
 	// The rest write what the device holds, which is the same work for it.
-	writes := []request{writeSetpoint(1000), writeSetpoint(-1000)}
+	writes := []request{writeSetpoint(excessMW), writeSetpoint(-excessMW)}
 	if !c.clamps {
 		direct, err := dial(device)
 		if err != nil {
@@ -149,23 +131,10 @@ func (b *bench) modbus() error {
 		return err
 	}
 	defer s.stop()
-	device := s.Field.Modbus["gen-2"]
-	proxy, proxyAddress, err := b.startHAProxy(device)
+	ours, theirs, err := b.againstHAProxy(s.ModbusControl, s.Field.Modbus[generator], modbusRound)
 	if err != nil {
 		return err
 	}
-	defer proxy.stop()
-	ours, theirs := &contender{address: s.ModbusControl, clamps: true}, &contender{address: proxyAddress}
-	order := []*contender{ours, theirs}
-	for range b.rounds {
-		for _, c := range order {
-			if err := c.round(device); err != nil {
-				return err
-			}
-		}
-		slices.Reverse(order)
-	}
-	const us = "%.0f µs against %.0f"
 	b.ratio("Modbus read, median, over HAProxy's", "at most 0.6", atMost(0.6), ours.readP50, theirs.readP50, us)
 	b.ratio("Modbus read, p99, over HAProxy's", "at most 1", atMost(1), ours.readP99, theirs.readP99, us)
 	b.ratio("Reads a second on 16 connections, over HAProxy's", "at least 1.5", atLeast(1.5), ours.readsPerS, theirs.readsPerS, "%.0f against %.0f")

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -83,19 +84,25 @@ func (b *bench) until(what string, done func() error) error {
 // site is a plant and a gateway, each in its own process, at their default settings.
 type site struct {
 	statedir.Endpoints
+	dir            string
 	plant, gateway *process
 }
 
-func (b *bench) startSite(scenario string, gatewayFlags ...string) (_ *site, err error) {
+func (b *bench) startSite(scenario string, gatewayFlags ...string) (*site, error) {
+	return b.startSiteWith(nil, scenario, gatewayFlags...)
+}
+
+// startSiteWith gives some flags to both processes.
+func (b *bench) startSiteWith(flags []string, scenario string, gatewayFlags ...string) (_ *site, err error) {
 	dir, err := os.MkdirTemp(b.dir, "site-")
 	if err != nil {
 		return nil, err
 	}
-	s := &site{}
-	if s.plant, err = b.start(nil, b.binary, "plant", "--ports", "auto", "--state-dir", dir, "--scenario", scenario); err != nil {
+	s := &site{dir: dir}
+	if s.plant, err = b.start(nil, b.binary, append([]string{"plant", "--ports", "auto", "--state-dir", dir, "--scenario", scenario}, flags...)...); err != nil {
 		return nil, err
 	}
-	if s.gateway, err = b.start(nil, b.binary, append([]string{"gateway", "--ports", "auto", "--state-dir", dir, "--json"}, gatewayFlags...)...); err != nil {
+	if s.gateway, err = b.start(nil, b.binary, slices.Concat([]string{"gateway", "--ports", "auto", "--state-dir", dir, "--json"}, flags, gatewayFlags)...); err != nil {
 		s.plant.stop()
 		return nil, err
 	}
@@ -123,7 +130,7 @@ func (b *bench) startHAProxy(device string) (p *process, address string, err err
 		return nil, "", err
 	}
 	address, config := probe.Addr().String(), filepath.Join(b.dir, "haproxy.cfg")
-	text := fmt.Sprintf("global\n maxconn 256\ndefaults\n mode tcp\n timeout connect 5s\n timeout client 10m\n timeout server 10m\nlisten modbus\n bind %s\n server device %s\n", address, device)
+	text := fmt.Sprintf("global\n maxconn 256\ndefaults\n mode tcp\n timeout connect 5s\n timeout client 10m\n timeout server 10m\nlisten device\n bind %s\n server device %s\n", address, device)
 	if err := errors.Join(probe.Close(), os.WriteFile(config, []byte(text), 0o600)); err != nil {
 		return nil, "", err
 	}

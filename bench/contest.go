@@ -1,0 +1,56 @@
+package main
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	requestsPerRound = 4000
+	warmUp           = 200
+	// generator takes every request. excessMW is beyond either end of its envelope.
+	generator = "gen-2"
+	excessMW  = 1000
+	// us is the detail of a ratio of latencies.
+	us = "%.0f µs against %.0f"
+)
+
+// contender is a way to the device, with its figures round by round.
+type contender struct {
+	address                               string
+	clamps                                bool
+	readP50, readP99, writeP50, readsPerS []float64
+}
+
+// timeEach times one round's exchanges, one after another, in µs.
+func timeEach(exchange func(i int) error) ([]float64, error) {
+	took := make([]float64, warmUp+requestsPerRound)
+	for i := range took {
+		start := time.Now()
+		if err := exchange(i); err != nil {
+			return nil, err
+		}
+		took[i] = float64(time.Since(start).Nanoseconds()) / 1000
+	}
+	return took[warmUp:], nil
+}
+
+// againstHAProxy has the gateway and a proxy take turns at one device, and swaps their order each round.
+func (b *bench) againstHAProxy(gateway, device string, round func(c *contender, device string) error) (ours, theirs *contender, err error) {
+	proxy, proxyAddress, err := b.startHAProxy(device)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer proxy.stop()
+	ours, theirs = &contender{address: gateway, clamps: true}, &contender{address: proxyAddress}
+	order := []*contender{ours, theirs}
+	for range b.rounds {
+		for _, c := range order {
+			if err := round(c, device); err != nil {
+				return nil, nil, err
+			}
+		}
+		slices.Reverse(order)
+	}
+	return ours, theirs, nil
+}
