@@ -74,21 +74,34 @@ func series(name string, colour int, delays []time.Duration) report.Samples {
 
 func (r *Result) activationFigure() report.Figure {
 	f := report.Figure{Title: "Activation delay", Columns: 2, Caption: "The share of commands that had taken effect within a delay. Names give the client's protocol, then the device's."}
-	// Where IEC 104 or DNP3 adds paths, each protocol of devices has charts of its own.
-	groups := []field.Protocol{""}
-	if slices.ContainsFunc(r.Paths, func(p Path) bool { return p.Protocol.IsTelecontrol() || p.ClientProtocol.IsTelecontrol() }) {
-		groups = []field.Protocol{field.Modbus, field.MQTT, field.IEC104, field.DNP3}
+	chart := func(title string, mode policy.GeneratorMode) report.Distribution {
+		return report.Distribution{Title: title, XLabel: "ms", Limits: []report.Limit{{Label: "the paper assumes", Value: assumedMS()[mode]}}}
 	}
-	for _, group := range groups {
+	if !slices.ContainsFunc(r.Paths, func(p Path) bool { return p.Protocol.IsTelecontrol() || p.ClientProtocol.IsTelecontrol() }) {
 		for _, mode := range forwardingModes {
-			chart := report.Distribution{Title: mode.String(), XLabel: "ms", Limits: []report.Limit{{Label: "the paper assumes", Value: assumedMS()[mode]}}}
+			c := chart(mode.String(), mode)
 			for i := range r.Paths {
-				if p := &r.Paths[i]; p.Mode == mode && (group == "" || group == p.Protocol) {
-					chart.Samples = append(chart.Samples, series(fmt.Sprintf("%s to %s", p.ClientProtocol, p.Protocol), len(chart.Samples), p.activations()))
+				if p := &r.Paths[i]; p.Mode == mode {
+					c.Samples = append(c.Samples, series(fmt.Sprintf("%s to %s", p.ClientProtocol, p.Protocol), len(c.Samples), p.activations()))
 				}
 			}
-			if len(chart.Samples) > 0 {
-				f.Charts = append(f.Charts, chart)
+			f.Charts = append(f.Charts, c)
+		}
+		return f
+	}
+	// So many paths need a chart for each protocol of devices, and one colour for each of clients.
+	protocols := []field.Protocol{field.Modbus, field.MQTT, field.IEC104, field.DNP3}
+	f.Caption = "The share of commands that had taken effect within a delay. Each line is a client's protocol."
+	for _, device := range protocols {
+		for _, mode := range forwardingModes {
+			c := chart(fmt.Sprintf("to %s, %s", device, mode), mode)
+			for i := range r.Paths {
+				if p := &r.Paths[i]; p.Mode == mode && p.Protocol == device {
+					c.Samples = append(c.Samples, series("from "+string(p.ClientProtocol), slices.Index(protocols, p.ClientProtocol), p.activations()))
+				}
+			}
+			if len(c.Samples) > 0 {
+				f.Charts = append(f.Charts, c)
 			}
 		}
 	}
