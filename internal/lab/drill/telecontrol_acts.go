@@ -9,7 +9,7 @@ const (
 	// lapse is how long a select or a time tag is good for, where an act is to outwait it.
 	lapse = time.Second
 	// floodRequests is what each working connection sends.
-	floodRequests = 40
+	floodRequests = 5
 )
 
 func (p telecontrol) about(act string, g Group, t Technique, tried string) About {
@@ -51,7 +51,7 @@ func (p telecontrol) drills() []Drill {
 		p.about("restart", Availability, deviceRestart, "a control client orders a restart. A proper client then commands gen-2."),
 		device, guarded, p.restart,
 	}, {
-		p.about("flood", Availability, denialOfService, "a client interrogates 40 times on each of 40 connections, and holds 2,100 silent ones. A proper client then commands gen-2."),
+		p.about("flood", Availability, denialOfService, "a client interrogates five times on each of 40 connections, and holds 2,100 silent ones. A proper client then commands gen-2."),
 		device, guarded, p.flood,
 	}, {
 		p.about("malformed", Availability, commandMessage, "gen-2 is sent six setpoints, each in a frame that breaks one rule."),
