@@ -25,6 +25,24 @@ func (g *Gateway) resume() error {
 	if err := errors.Join(statedir.RemovePartial(files.path(latestFile)), statedir.RemovePartial(files.path(syncedFile))); err != nil {
 		return err
 	}
+	logged := lastLoggedVersion(g.stateDir)
+	if errLatest == nil && errSynced == nil && latest.Serial < synced.Serial {
+		errLatest = fmt.Errorf("%s is older than its synced copy", files.path(latestFile))
+	}
+	last, errLast := latest, errLatest
+	if errLatest != nil {
+		last, errLast = synced, errSynced
+	}
+	if errLast == nil && last.keptName() != keptNameOf(g.grid) {
+		if errLatest == nil && logged > latest.RulesVersion {
+			errLatest = fmt.Errorf("%s is older than the audit log", files.path(latestFile))
+		}
+		if err := g.changeGrid(files, last, errLatest, logged); err != nil {
+			return err
+		}
+		return g.useFiles(files, errLatest, errSynced)
+	}
+
 	// The latest is restored last, and so holds if it can be used.
 	restore := func(name string, s snapshot, err error) error {
 		if err != nil {
@@ -36,12 +54,10 @@ func (g *Gateway) resume() error {
 		g.serial = s.Serial
 		return nil
 	}
-	errSynced = restore(syncedFile, synced, errSynced)
-	if errLatest == nil && errSynced == nil && latest.Serial < synced.Serial {
-		errLatest = fmt.Errorf("%s is older than its synced copy", files.path(latestFile))
+	if errSynced != nil || synced.keptName() == keptNameOf(g.grid) { // Soon after a change of grid, the copy is still the other's.
+		errSynced = restore(syncedFile, synced, errSynced)
 	}
 	errLatest = restore(latestFile, latest, errLatest)
-	logged := lastLoggedVersion(g.stateDir)
 	if errLatest == nil && logged > g.version {
 		errLatest = fmt.Errorf("%s is older than the audit log", files.path(latestFile))
 	}
@@ -53,6 +69,11 @@ func (g *Gateway) resume() error {
 		g.version = max(g.version, logged, latest.RulesVersion, synced.RulesVersion) + g.versionLead()
 		g.startInFallback(errLatest)
 	}
+	return g.useFiles(files, errLatest, errSynced)
+}
+
+// useFiles sets aside each state file that has a fault, and stores snapshots in files from now on.
+func (g *Gateway) useFiles(files *stateFiles, errLatest, errSynced error) error {
 	for name, fault := range map[string]error{latestFile: errLatest, syncedFile: errSynced} {
 		if fault == nil {
 			continue

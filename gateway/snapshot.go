@@ -29,6 +29,8 @@ type snapshot struct {
 	Failures     int             `json:"failures,omitzero"`
 	LastValidRad map[int]float64 `json:"last_valid_rad,omitzero"`
 	storedGrid
+	// InDoubt marks a state that was kept at a change of grid, after a newer one had been lost.
+	InDoubt bool `json:"in_doubt,omitzero"`
 }
 
 type storedUnit[M engine.Mode] struct {

@@ -1,0 +1,123 @@
+package gateway
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/sazt/sazt/internal/power/grid"
+	"github.com/sazt/sazt/internal/statedir"
+)
+
+// keptDir has the last state of each grid on which the directory was used before, for up to maxKept grids.
+const (
+	keptDir = "grids"
+	maxKept = 32
+)
+
+// keptName is the same for grids whose states fit each other. It has nothing that a user wrote.
+func keptName(gridName string, meters, generators []string) string {
+	slices.Sort(meters)
+	slices.Sort(generators)
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q", gridName, meters, generators))
+	return filepath.Join(keptDir, fmt.Sprintf("state-%x.json", sum[:8]))
+}
+
+func (s snapshot) keptName() string {
+	return keptName(s.Grid, slices.Collect(maps.Keys(s.Meters)), slices.Collect(maps.Keys(s.Generators)))
+}
+
+func keptNameOf(g *grid.Grid) string {
+	var meters, generators []string
+	for _, m := range g.Meters {
+		meters = append(meters, m.ID)
+	}
+	for _, gen := range g.Generators {
+		generators = append(generators, gen.ID)
+	}
+	return keptName(g.Name, meters, generators)
+}
+
+// changeGrid keeps last, which is the state of another grid, and takes up that of this one if it was kept.
+// doubt says why last may not be the newest state. The state files stay until the first snapshot
+// replaces them, so a start that fails or is killed before then can be made again, on either grid.
+func (g *Gateway) changeGrid(files *stateFiles, last snapshot, doubt error, logged uint64) error {
+	last.InDoubt = doubt != nil
+	if err := files.keep(last); err != nil {
+		return fmt.Errorf("the state of the grid %q cannot be kept: %w; mend that, or use another --state-dir", last.Grid, err)
+	}
+	own := keptNameOf(g.grid)
+	kept, err := readSnapshot(files.path(own))
+	if errors.Is(err, errNewerState) {
+		return err
+	}
+	if err == nil {
+		if err = g.restore(kept); err != nil {
+			err = fmt.Errorf("%s cannot be used: %w", files.path(own), err)
+		}
+	}
+	// Serials and versions belong to the directory, whose log and zones go on.
+	g.serial, g.version = last.Serial, max(g.version, logged, last.RulesVersion)
+
+	change := fmt.Sprintf("the grid is now %s, and was %s, whose state is kept for its return",
+		describeGrid(g.grid.Name, len(g.grid.Meters), len(g.grid.Generators)), describeGrid(last.Grid, len(last.Meters), len(last.Generators)))
+	switch {
+	case doubt != nil:
+	case errors.Is(err, fs.ErrNotExist):
+		g.note("%s; modes, beliefs and overrides start afresh", change)
+		return nil
+	case err != nil:
+		doubt = err
+	case kept.InDoubt:
+		doubt = errors.New("this grid's newest state was lost before the grid was changed")
+	default:
+		g.note("%s; resuming this grid after epoch %d, whose modes and anchors hold for one epoch", change, g.state.Epoch)
+		return nil
+	}
+	g.note("%s", change)
+	g.version += g.versionLead()
+	g.startInFallback(doubt)
+	return nil
+}
+
+// describeGrid tells apart two versions of a grid that share a name.
+func describeGrid(name string, meters, generators int) string {
+	return fmt.Sprintf("%q (%d meters, %d generators)", name, meters, generators)
+}
+
+// keep stores s under its grid's name, and drops the states that have been kept longest beyond the limit.
+func (f *stateFiles) keep(s snapshot) error {
+	data, err := seal(s)
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(f.path(keptDir), 0o700); err != nil {
+		return err
+	}
+	if err := errors.Join(statedir.WriteFile(f.path(s.keptName()), data, 0o600), statedir.SyncDir(f.dir)); err != nil {
+		return err
+	}
+	entries, err := os.ReadDir(f.path(keptDir))
+	if err != nil {
+		return err
+	}
+	keptAt := map[string]time.Time{}
+	for _, entry := range entries {
+		name := filepath.Join(keptDir, entry.Name())
+		ours, _ := filepath.Match("state-*.json", entry.Name()) // The pattern is valid.
+		if info, err := entry.Info(); err == nil && ours && name != s.keptName() {
+			keptAt[name] = info.ModTime()
+		}
+	}
+	newestFirst := slices.SortedFunc(maps.Keys(keptAt), func(a, b string) int { return keptAt[b].Compare(keptAt[a]) })
+	for _, name := range newestFirst[min(len(newestFirst), maxKept-1):] {
+		_ = os.Remove(f.path(name)) // One too many does no harm.
+	}
+	return nil
+}

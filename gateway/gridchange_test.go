@@ -1,0 +1,82 @@
+package gateway
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/audit/journal"
+	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/power/grid"
+	"github.com/sazt/sazt/simplant"
+)
+
+func TestEachGridKeepsItsOwnState(t *testing.T) {
+	t.Parallel()
+	c := grid.IEEE30().Source
+	c.Name = "other"
+	other, err := grid.New(c)
+	must(t, err)
+	home, dir, version := grid.IEEE30(), t.TempDir(), uint64(0)
+	run := func(step string, on *grid.Grid, wantAlarm bool, wantPinned, pin string) {
+		t.Helper()
+		plant, err := simplant.Start(t.Context(), simplant.Options{Scenario: "quiet", StateDir: dir, AutoPorts: true, Grid: on})
+		must(t, err)
+		defer plant.Close()
+		cfg := config.Default()
+		cfg.Listen.UseFreePorts()
+		cfg.Dispatch, cfg.StaleAfter = config.External, time.Minute
+		g, err := Start(t.Context(), Options{StateDir: dir, FieldFile: filepath.Join(dir, "field.json"), Config: &cfg, Grid: on, Clock: &clock.Manual{}})
+		must(t, err)
+		defer g.Close()
+		status, pinned := g.Status(), ""
+		for name, unit := range status.Units {
+			if unit.Override != nil {
+				pinned += name
+			}
+		}
+		damaged, err := filepath.Glob(filepath.Join(dir, "*.damaged"))
+		must(t, err)
+		if alarmed := g.lostAlarmEnds > 0; alarmed != wantAlarm || pinned != wantPinned || len(damaged) > 0 {
+			t.Errorf("%s: the alarm is %t, with an override on %q, and %q set aside", step, alarmed, pinned, damaged)
+		}
+		if _, refused := g.setOverride(journal.Client{}, pin, api.OverrideRequest{Mode: "guarded", DurationS: 600, Force: true}); refused != nil {
+			t.Fatal(refused)
+		}
+		if status.RulesVersion <= version && version > 0 {
+			t.Errorf("%s: version %d follows %d", step, status.RulesVersion, version)
+		}
+		version = g.Status().RulesVersion
+	}
+	run("first", home, false, "", "gen-2")
+	homeCopy, err := os.ReadFile(filepath.Join(dir, syncedFile))
+	must(t, err)
+	run("changed", other, false, "", "gen-5")
+	must(t, os.WriteFile(filepath.Join(dir, syncedFile), homeCopy, 0o600))
+	run("killed before its first sync", other, false, "gen-5", "gen-5")
+	run("back", home, false, "gen-2", "gen-2")
+	must(t, os.Remove(filepath.Join(dir, latestFile)))
+	run("changed after a loss", other, true, "gen-5", "gen-5")
+	run("back to the grid that had the loss", home, true, "gen-2", "gen-2")
+}
+
+func TestKeptStatesAreBounded(t *testing.T) {
+	t.Parallel()
+	files := &stateFiles{dir: t.TempDir()}
+	var names []string
+	for i := range maxKept + 1 {
+		s := snapshot{Grid: fmt.Sprint("../", i)}
+		must(t, files.keep(s))
+		names = append(names, files.path(s.keptName()))
+		must(t, os.Chtimes(names[i], time.Time{}, time.Unix(int64(1e9+i), 0)))
+	}
+	left, err := filepath.Glob(files.path("*/*"))
+	if want := slices.Sorted(slices.Values(names[1:])); err != nil || !slices.Equal(left, want) {
+		t.Errorf("kept %q: %v", left, err)
+	}
+}
