@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/power/gridfile"
 )
 
 // pointListFile is the point list that `config init` writes beside the configuration.
@@ -59,7 +60,10 @@ func initOwnPlant(path, gridFile string) error {
 		return err
 	}
 	listPath := filepath.Join(filepath.Dir(path), pointListFile)
-	if err := writeNewFile(path, config.Starter(seenFrom(filepath.Dir(path), gridFile), pointListFile), 0o600); err != nil {
+	if _, builtIn := gridfile.FindBuiltIn(gridFile, gridFile); !builtIn {
+		gridFile = seenFrom(filepath.Dir(path), gridFile)
+	}
+	if err := writeNewFile(path, config.Starter(gridFile, pointListFile), 0o600); err != nil {
 		return err
 	}
 	if err := writeNewFile(listPath, list, 0o644); err != nil {

@@ -31,8 +31,8 @@ const standardOutput = "-"
 
 func gridCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "grid FILE [--export [OUT]]", Short: "Check and summarise a MATPOWER case or a JSON grid",
-		Example: "  sazt grid case118.m\n  sazt grid case118.m --physics ac --json\n  sazt grid case118.m --export case118.json",
+		Use: "grid [FILE] [--export [OUT]]", Short: "Check and summarise a MATPOWER case or a JSON grid, or list the built-in grids",
+		Example: "  sazt grid\n  sazt grid ieee118\n  sazt grid case118.m --physics ac --json\n  sazt grid case118.m --export case118.json",
 	}
 	asJSON := jsonFlag(cmd)
 	var physics config.Physics
@@ -41,20 +41,24 @@ func gridCommand() *cobra.Command {
 	export := cmd.Flags().String("export", "", "write the editable form, to standard output or to a new `file`")
 	cmd.Flags().Lookup("export").NoOptDefVal = standardOutput
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
-		if *export == standardOutput && len(args) == 2 {
+		if *export == standardOutput && len(args) == 2 || len(args) == 0 && *export == "" && !cmd.Flags().Changed("physics") {
 			return nil
 		}
 		return operands("FILE")(cmd, args)
 	}
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return listGrids(*asJSON)
+		}
 		path := args[0]
 		if len(args) == 2 {
 			*export = args[1]
 		}
-		c, err := gridfile.Read(path)
+		file, err := gridfile.Load(path)
 		if err != nil {
 			return usage(err)
 		}
+		c := file.Case
 		if physics == config.DC {
 			c = c.DC()
 		}
@@ -62,7 +66,7 @@ func gridCommand() *cobra.Command {
 		if err != nil {
 			return usagef("%s: %w", path, err)
 		}
-		summary := gridSummary{Buses: len(c.Buses), Branches: len(c.Branches), Generators: len(c.Generators), FlowsMW: gridfile.FlowsMW(c, g)}
+		summary := gridSummary{Buses: len(c.Buses), Branches: len(c.Branches), Generators: countGenerators(c), FlowsMW: gridfile.FlowsMW(c, g)}
 		if physics == config.AC {
 			if _, summary.ACFlowsMW, err = gridfile.SolveAC(g); err != nil {
 				return usagef("%s: %w", path, err)
@@ -77,9 +81,44 @@ func gridCommand() *cobra.Command {
 		if *asJSON {
 			return printJSON(summary)
 		}
-		return printGrid(c, g, physics == config.DC)
+		return printGrid(file, g, physics == config.DC)
 	}
 	return cmd
+}
+
+// builtInGrid is a row of what `grid --json` prints when it is given no file.
+type builtInGrid struct {
+	Name   string `json:"name"`
+	About  string `json:"about"`
+	Credit string `json:"credit"`
+}
+
+func listGrids(asJSON bool) error {
+	var list struct {
+		Grids []builtInGrid `json:"grids"`
+	}
+	for _, b := range gridfile.BuiltIns {
+		list.Grids = append(list.Grids, builtInGrid{b.Name, b.About, b.Credit})
+	}
+	if asJSON {
+		return printJSON(list)
+	}
+	table := newTable(os.Stdout)
+	for _, b := range list.Grids {
+		fmt.Fprintf(table, "%s\t%s\n", b.Name, b.About)
+	}
+	fmt.Fprintln(table, "\nThese names work wherever a grid file does. `sazt grid FILE` checks a file, and `sazt grid NAME` gives a summary and the credit.")
+	return table.Flush()
+}
+
+// countGenerators leaves out the units that stand for the ends of DC lines.
+func countGenerators(c grid.Case) (count int) {
+	for _, gen := range c.Generators {
+		if !gen.DCTerminal {
+			count++
+		}
+	}
+	return count
 }
 
 func exportGrid(c grid.Case, path string) error {
@@ -118,7 +157,8 @@ func describePhysics(g *grid.Grid, askedForDC bool) (text string, flowsMW []floa
 		solution.LossMW(), at(slices.Min(solution.VoltagePU)), at(slices.Max(solution.VoltagePU))), flowsMW
 }
 
-func printGrid(c grid.Case, g *grid.Grid, askedForDC bool) error {
+func printGrid(file gridfile.File, g *grid.Grid, askedForDC bool) error {
+	c := g.Source
 	var unrated, overloaded int
 	physics, flowsMW := describePhysics(g, askedForDC)
 	for i, mw := range flowsMW {
@@ -139,16 +179,22 @@ func printGrid(c grid.Case, g *grid.Grid, askedForDC bool) error {
 	fmt.Fprintf(table, "Grid\t%s, on %g MVA, with reference bus %d\n", g.Name, g.BaseMVA, g.ReferenceBus)
 	fmt.Fprintf(table, "Buses\t%d, %d in service\n", len(c.Buses), len(g.Buses))
 	fmt.Fprintf(table, "Branches\t%d, %d in service; %d unrated, %d over their rating at the case's outputs\n", len(c.Branches), len(g.Branches), unrated, overloaded)
-	fmt.Fprintf(table, "Generators\t%d, %d in service, making %.1f to %.1f MW\n", len(c.Generators), len(g.Generators), lowMW, highMW)
+	fmt.Fprintf(table, "Generators\t%d, %d in service, making %.1f to %.1f MW\n", countGenerators(c), countGenerators(g.Case), lowMW, highMW)
 	fmt.Fprintf(table, "Load\t%.1f MW, of which %.1f MW in shunts\n", g.TotalLoadMW, g.TotalShuntMW)
 	fmt.Fprintf(table, "Endpoints\t%d for %d angles, with %d peer links\n", len(g.Meters), g.States, len(g.PeerLinks))
 	fmt.Fprintf(table, "Physics\t%s\n", physics)
 	fmt.Fprintf(table, "Runs live\t%s\n", live)
+	for _, note := range file.Notes {
+		fmt.Fprintf(table, "Assumed\t%s\n", note)
+	}
+	if file.Credit != "" {
+		fmt.Fprintf(table, "Credit\t%s\n", file.Credit)
+	}
 	return table.Flush()
 }
 
 func gridFlag(cmd *cobra.Command) *string {
-	return cmd.Flags().String("grid", "", "a MATPOWER case or a JSON grid `file` (default: the built-in IEEE 30-bus system)")
+	return cmd.Flags().String("grid", "", "a MATPOWER case or a JSON grid `file`, or a built-in grid that sazt grid lists (default: ieee30)")
 }
 
 // loadGrid returns a grid that can run: the built-in one if path is empty.

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/power/gridfile"
 	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/text/strictyaml"
 	"github.com/sazt/sazt/internal/timing"
@@ -293,7 +294,10 @@ func (c *Config) locateFiles(dir string) {
 			}
 		}
 	}
-	locate(&c.Grid, &c.Calibration)
+	if _, builtIn := gridfile.FindBuiltIn(c.Grid, filepath.Join(dir, c.Grid)); !builtIn {
+		locate(&c.Grid)
+	}
+	locate(&c.Calibration)
 	locateTLS := func(t *ClientTLS) {
 		if t != nil {
 			locate(&t.CA, &t.Cert, &t.Key)

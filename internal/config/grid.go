@@ -8,9 +8,9 @@ import (
 	"github.com/sazt/sazt/internal/site/field"
 )
 
-// ReadGrid returns a grid that can run: the built-in one if path is empty.
+// ReadGrid returns a grid that can run: that of a file or a built-in name, or the default if path is empty.
 func ReadGrid(path string) (*grid.Grid, error) {
-	if path == "" {
+	if _, builtIn := gridfile.FindBuiltIn(path, path); path == "" || builtIn && path == gridfile.DefaultName {
 		return grid.IEEE30(), nil
 	}
 	c, err := gridfile.Read(path)

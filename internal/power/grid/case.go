@@ -79,6 +79,8 @@ type Generator struct {
 	MinMvar      *float64 `json:"min_mvar,omitzero"`
 	MaxMvar      *float64 `json:"max_mvar,omitzero"`
 	OutOfService bool     `json:"out_of_service,omitzero"`
+	// DCTerminal marks a unit that stands for one end of a DC line. A summary counts it apart.
+	DCTerminal bool `json:"dc_terminal,omitzero"`
 }
 
 // AssumedCost is that of a generator whose file gives none.

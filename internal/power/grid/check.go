@@ -61,6 +61,9 @@ const (
 	maxVoltagePU = 10
 )
 
+// MaxMagnitude and MinReactancePU are those bounds, for a reader that takes what lies beyond them as infinite or as zero.
+const MaxMagnitude, MinReactancePU = maxMagnitude, minReactance
+
 // A unit's name goes into topics, NATS subjects, CSV cells and pages, unescaped. A
 // grid's name is only shown and compared, and is never part of a path or a topic.
 var (

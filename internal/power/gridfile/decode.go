@@ -79,7 +79,7 @@ func (d *decoder) generator(g *grid.Generator) error {
 		"id": scalar(d, &g.ID), "bus": whole(d, &g.Bus), "min_mw": scalar(d, &g.MinMW), "max_mw": scalar(d, &g.MaxMW),
 		"cost": scalar(d, &g.Cost), "out_of_service": scalar(d, &g.OutOfService),
 		"output_mw": optional(d, &g.OutputMW), "voltage_pu": scalar(d, &g.VoltagePU), "output_mvar": scalar(d, &g.OutputMvar),
-		"min_mvar": optional(d, &g.MinMvar), "max_mvar": optional(d, &g.MaxMvar),
+		"min_mvar": optional(d, &g.MinMvar), "max_mvar": optional(d, &g.MaxMvar), "dc_terminal": scalar(d, &g.DCTerminal),
 	}, "id", "bus", "max_mw")
 }
 

@@ -4,9 +4,13 @@ package gridfile
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
+	"math"
 	"slices"
+	"strings"
 
 	"github.com/sazt/sazt/internal/power/estimator"
 	"github.com/sazt/sazt/internal/power/flow"
@@ -17,36 +21,68 @@ import (
 
 const maxFileBytes = 16 << 20
 
-// Read returns the checked case in a file, with every row, in service or not.
-// It builds no matrix, so a caller can refuse a large grid at once.
-func Read(path string) (grid.Case, error) {
+// File is a checked case, with every row, in service or not.
+type File struct {
+	grid.Case
+	// Notes says what was taken in place of something that sazt does not model.
+	Notes []string
+	// Credit is that of a built-in grid.
+	Credit string
+}
+
+// Load reads a file, or the built-in grid of that name. It builds no matrix,
+// so a caller can refuse a large grid at once.
+func Load(path string) (File, error) {
+	if b, ok := FindBuiltIn(path, path); ok {
+		f, err := b.load()
+		f.Credit = b.Credit
+		return f, err
+	}
 	text, err := textfile.ReadWithRemarks(path, maxFileBytes)
+	if errors.Is(err, fs.ErrNotExist) {
+		return File{}, fmt.Errorf("%w; give a file, or a built-in grid: %s", err, strings.Join(builtInNames(), " or "))
+	}
 	if err == nil && isJSON(text) { // Of a MATPOWER case only the numbers and a checked name are used.
 		err = textfile.CheckAll(path, text)
 	}
 	if err != nil {
-		return grid.Case{}, err
+		return File{}, cmp.Or(foreign(path, text), err)
 	}
-	c, err := Parse(text)
+	f, err := parse(text)
 	if err != nil {
-		return c, fmt.Errorf("%s: %w", path, err)
+		return f, cmp.Or(foreign(path, text), fmt.Errorf("%s: %w", path, err))
 	}
-	return c, nil
+	return f, nil
+}
+
+// Read is Load for the case alone.
+func Read(path string) (grid.Case, error) {
+	f, err := Load(path)
+	return f.Case, err
 }
 
 func isJSON(text []byte) bool { return bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) }
 
 // Parse is Read for text that textfile has decoded. The text tells its format.
-func Parse(text []byte) (c grid.Case, err error) {
-	var lines map[grid.Table][]int
+func Parse(text []byte) (grid.Case, error) {
+	f, err := parse(text)
+	return f.Case, err
+}
+
+func parse(text []byte) (File, error) {
+	var (
+		read matpower.File
+		err  error
+	)
 	if isJSON(text) {
-		c, lines, err = decode(text)
+		read.Case, read.Lines, err = decode(text)
 	} else {
-		c, lines, err = matpower.Read(string(text))
+		read, err = matpower.Read(string(text))
 	}
 	if err != nil {
-		return c, err
+		return File{}, err
 	}
+	c, lines, notes := read.Case, read.Lines, append(read.Notes, fillReactances(read.Branches)...)
 	if c.Meters == nil {
 		c.Meters = c.DeriveMeters()
 	}
@@ -56,7 +92,24 @@ func Parse(text []byte) (c grid.Case, err error) {
 	if row, ok := errors.AsType[*grid.RowError](err); ok && row.Index < len(lines[row.Table]) {
 		err = fmt.Errorf("line %d: %w", lines[row.Table][row.Index], err)
 	}
-	return c, err
+	return File{Case: c, Notes: notes}, err
+}
+
+// couplerPU is small beside any line's reactance, and leaves the equations well enough conditioned to solve.
+const couplerPU = 1e-6
+
+// fillReactances gives one to each branch in service that has next to none, such as a bus coupler.
+func fillReactances(branches []grid.Branch) (notes []string) {
+	var filled []grid.Branch
+	for i, b := range branches {
+		if !b.OutOfService && math.Abs(b.XPU) < grid.MinReactancePU {
+			branches[i].XPU, filled = couplerPU, append(filled, b)
+		}
+	}
+	if filled == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("a reactance of zero, or nearly, is %g pu on %d of the branches, the first being %d-%d", couplerPU, len(filled), filled[0].From, filled[0].To)}
 }
 
 // Build makes the grid of a case, and refuses one that its meters and pseudo-measurements cannot observe.

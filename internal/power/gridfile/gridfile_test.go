@@ -196,13 +196,13 @@ func TestBadInputIsRefusedWithItsPlaceAndCause(t *testing.T) {
 	unmetered := c
 	unmetered.Meters, unmetered.PeerLinks = c.Meters[:3], nil
 	for _, bad := range []struct{ text, from, to, want string }{
-		{m, "1\t2\t0\t0.1", "1\t2\t0\t0", "line 20: branches, row 1: branch 1-2: the reactance is zero"},
+		{m, "1\t2\t0\t0.1", "1\t2\t0\tInf", "line 20: branches, row 1: branch 1-2: the reactance is +Inf"},
 		{m, "2\t101\t0", "2\t77\t0", "line 21: branches, row 2: branch 2-77: there is no bus 77"},
 		{m, "2\t101\t0\t0.1", "2\t101\t0.1", "line 21: mpc.branch, row 2: it has 10 columns"},
-		{m, "\t50\t", "\t50/3\t", `line 8: mpc.bus, row 3: "50/3" is not a number`},
+		{m, "\t50\t", "\t50MW\t", `line 8: mpc.bus, row 3: "50MW" is not a number`},
 		{m, "\t50\t", "\tNaN\t", "line 8: buses, row 3: the load is NaN"},
-		{m, "mpc.gen = [", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.gen = [", "line 12: this is a program statement"},
-		{m, "];", "] / 1e3;", "line 11: this is a program statement"},
+		{m, "mpc.gen = [", "mpc = scale_load(2, mpc);\nmpc.gen = [", "line 12: this is a program statement"},
+		{m, "];", "] > 1e3;", "line 11: this is a program statement"},
 		{m, "];", "]';", "line 11: this is a program statement"},
 		{m, "'2'", "'1'", "line 3: the case has version"},
 		{m, "\t9\t4", "\t8\t1\t0\t0\t0\t0\t1\t1\t0\t1\t1\t1\t1;\n\t9\t4", "line 10: buses, row 5: the grid is islanded"},
@@ -244,6 +244,8 @@ func survive(t *testing.T, text []byte) {
 
 func FuzzMATPOWER(f *testing.F) {
 	f.Add([]byte(awkwardText()))
+	f.Add([]byte(feederText()))
+	f.Add([]byte(awkwardText() + "define_constants\nx = [1 -2^-1, (3 + pi)];\nmpc.gen(1:2, [PMAX; PG]) = abs(x(1, 2) .* mpc.gen([2 1], 9:10)) + Inf;\n"))
 	f.Fuzz(survive)
 }
 

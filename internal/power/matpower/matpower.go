@@ -1,5 +1,5 @@
-// Package matpower reads MATPOWER version 2 case files as data. It runs no
-// statement, and refuses a file that needs one run.
+// Package matpower reads MATPOWER version 2 case files as data. It evaluates
+// arithmetic on numbers and columns, and refuses a file with any other statement.
 package matpower
 
 import (
@@ -14,10 +14,10 @@ import (
 
 // The columns that are read, from 0, and how many a table must have.
 const (
-	busNumber, busType, busLoad, busShunt, busColumns                        = 0, 1, 2, 4, 13
-	genBus, genOutput, genStatus, genMax, genMin, genColumns                 = 0, 1, 7, 8, 9, 10
-	branchFrom, branchTo, branchX, branchRate                                = 0, 1, 3, 5
-	branchTap, branchShift, branchStatus, branchColumns, directCurrentStatus = 8, 9, 10, 11, 2
+	busNumber, busType, busLoad, busShunt, busColumns        = 0, 1, 2, 4, 13
+	genBus, genOutput, genStatus, genMax, genMin, genColumns = 0, 1, 7, 8, 9, 10
+	branchFrom, branchTo, branchX, branchRate                = 0, 1, 3, 5
+	branchTap, branchShift, branchStatus, branchColumns      = 8, 9, 10, 11
 
 	busLoadMvar, busShuntMvar, busVoltage, busAngle = 3, 5, 7, 8
 	genMvar, genMaxMvar, genMinMvar, genVoltage     = 2, 3, 4, 5
@@ -32,31 +32,43 @@ const (
 	isolatedBus
 )
 
-// reader turns a script's tables into a Case.
+// File is a case as it was read: without meters or peer links, and not yet checked.
+type File struct {
+	grid.Case
+	// Lines has the line on which each row begins.
+	Lines map[grid.Table][]int
+	// Notes says what was taken in place of something that sazt does not model.
+	Notes []string
+}
+
+// reader turns a script's tables into a File.
 type reader struct {
 	script
-	grid.Case
-	lines map[grid.Table][]int
+	File
 	types map[int]float64
 	names grid.Namer
 }
 
-// Read returns the case in text, without meters or peer links and not yet
-// checked, and the line on which each row begins. Lines must end in "\n".
-func Read(text string) (grid.Case, map[grid.Table][]int, error) {
+// Read returns the case in text, whose lines must end in "\n".
+func Read(text string) (File, error) {
 	s, err := parse(text)
 	if err != nil {
-		return grid.Case{}, nil, err
+		return File{}, err
 	}
-	r := &reader{script: s, Case: grid.Case{Name: s.name}, lines: map[grid.Table][]int{}, types: map[int]float64{}, names: grid.Namer{}}
-	err = cmp.Or(
-		r.preamble(),
-		r.table("bus", grid.BusTable, busColumns, r.bus),
-		r.table("gen", grid.GeneratorTable, genColumns, r.generator),
-		r.table("branch", grid.BranchTable, branchColumns, r.branch),
-		r.costs(), r.reference(),
-	)
-	return r.Case, r.lines, err
+	r := &reader{script: s, File: File{Case: grid.Case{Name: s.name}, Lines: map[grid.Table][]int{}}, types: map[int]float64{}, names: grid.Namer{}}
+	for _, step := range []func() error{
+		r.preamble,
+		func() error { return r.table("bus", grid.BusTable, busColumns, r.bus) },
+		r.checkDCLines,
+		func() error { return r.table("gen", grid.GeneratorTable, genColumns, r.generator) },
+		func() error { return r.table("branch", grid.BranchTable, branchColumns, r.branch) },
+		r.reference, r.boundOutputs, r.costs, r.addDCLines,
+	} {
+		if err := step(); err != nil {
+			return File{}, err
+		}
+	}
+	return r.File, nil
 }
 
 func (r *reader) preamble() error {
@@ -71,11 +83,6 @@ func (r *reader) preamble() error {
 	var ok bool
 	if r.BaseMVA, ok = number(r.fields["baseMVA"].text); !ok {
 		return errorAt(r.fields["baseMVA"].line, "mpc.baseMVA must be one number")
-	}
-	for i, link := range r.fields["dcline"].rows {
-		if len(link.values) > directCurrentStatus && link.values[directCurrentStatus] != 0 {
-			return errorAt(link.line, fmt.Sprintf("mpc.dcline, row %d: sazt has no DC lines; set its status to 0, and write its transfer as two loads", i+1))
-		}
 	}
 	return nil
 }
@@ -94,7 +101,7 @@ func (r *reader) table(name string, table grid.Table, columns int, add func(valu
 		if err != nil {
 			return errorAt(row.line, fmt.Sprintf("mpc.%s, row %d: %v", name, i+1, err))
 		}
-		r.lines[table] = append(r.lines[table], row.line)
+		r.Lines[table] = append(r.Lines[table], row.line)
 	}
 	return nil
 }
@@ -117,7 +124,7 @@ func (r *reader) bus(v []float64) error {
 	r.Buses, r.types[b.Number] = append(r.Buses, b), v[busType]
 	if v[busType] == referenceBus {
 		if r.ReferenceBus != 0 {
-			return fmt.Errorf("bus %d is a second reference, after bus %d; sazt takes one connected grid with one", b.Number, r.ReferenceBus)
+			return fmt.Errorf("bus %d is a second reference, after bus %d; sazt takes one connected grid with one, so give this bus type 2 and, if its part is an island, close a tie to it", b.Number, r.ReferenceBus)
 		}
 		r.ReferenceBus = b.Number
 	}
@@ -140,17 +147,49 @@ func (r *reader) generator(v []float64) error {
 	return cmp.Or(whole("bus number", v[genBus]), whole("status", v[genStatus]))
 }
 
-// limit is nil for an infinite one.
+// unlimited is true of Inf, and of a stand-in for it such as pandapower's 1e9.
+func unlimited(x float64) bool { return math.Abs(x) > grid.MaxMagnitude }
+
+// limit is nil where there is none.
 func limit(mvar float64) *float64 {
-	if math.IsInf(mvar, 0) {
+	if unlimited(mvar) {
 		return nil
 	}
 	return &mvar
 }
 
+// boundOutputs gives a generator with no limit one that it has no need to reach,
+// since steps, shares and inertia are all taken from the ranges.
+func (r *reader) boundOutputs() error {
+	var demandMW float64
+	for _, b := range r.Buses {
+		if !b.OutOfService {
+			demandMW += math.Abs(b.LoadMW) + math.Abs(b.ShuntMW)
+		}
+	}
+	boundMW, bounded := min(max(math.Ceil(2*demandMW), 1), grid.MaxMagnitude), 0
+	for i := range r.Generators {
+		gen := &r.Generators[i]
+		noMax, noMin := gen.MaxMW > 0 && unlimited(gen.MaxMW), gen.MinMW < 0 && unlimited(gen.MinMW)
+		if noMax {
+			gen.MaxMW = max(boundMW, *gen.OutputMW, gen.MinMW)
+		}
+		if noMin {
+			gen.MinMW = min(-boundMW, *gen.OutputMW, gen.MaxMW)
+		}
+		if noMax || noMin {
+			bounded++
+		}
+	}
+	if bounded > 0 {
+		r.Notes = append(r.Notes, fmt.Sprintf("an unlimited Pmax or Pmin is twice the load, %.0f MW, for %d of the generators", boundMW, bounded))
+	}
+	return nil
+}
+
 func (r *reader) branch(v []float64) error {
 	b := grid.Branch{From: int(v[branchFrom]), To: int(v[branchTo]), XPU: v[branchX], Tap: cmp.Or(v[branchTap], 1), ShiftDeg: v[branchShift], RPU: v[branchR], BPU: v[branchB]}
-	if !math.IsInf(v[branchRate], 1) {
+	if v[branchRate] < 0 || !unlimited(v[branchRate]) {
 		b.RateMW = v[branchRate]
 	}
 	b.OutOfService = v[branchStatus] == 0 || r.types[b.From] == isolatedBus || r.types[b.To] == isolatedBus

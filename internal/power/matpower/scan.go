@@ -59,25 +59,77 @@ func (s *scanner) skipToLineEnd() {
 	s.take(len(line))
 }
 
-func (s *scanner) next() token {
-	for {
+// skipBlanks passes over spaces, comments and continuations, and reports whether there were any.
+func (s *scanner) skipBlanks() bool {
+	for before := len(s.rest); ; {
 		switch s.rest = strings.TrimLeft(s.rest, spaces); {
-		case s.rest == "":
-			return s.take(0)
-		case s.rest[0] == '%' || s.rest[0] == '#':
+		case strings.HasPrefix(s.rest, "%") || strings.HasPrefix(s.rest, "#"):
 			s.skipToLineEnd()
 		case strings.HasPrefix(s.rest, "..."):
 			s.skipToLineEnd()
 			s.take(min(1, len(s.rest)))
-		case strings.IndexByte(marks, s.rest[0]) >= 0:
-			return s.take(1)
-		case s.rest[0] == '\'' || s.rest[0] == '"':
-			return s.take(s.quoteLength())
 		default:
-			return s.take(s.wordLength())
+			return len(s.rest) < before
 		}
 	}
 }
+
+func (s *scanner) next() token {
+	switch s.skipBlanks(); {
+	case s.rest == "":
+		return s.take(0)
+	case strings.IndexByte(marks, s.rest[0]) >= 0:
+		return s.take(1)
+	case s.rest[0] == '\'' || s.rest[0] == '"':
+		return s.take(s.quoteLength())
+	default:
+		return s.take(s.wordLength())
+	}
+}
+
+func (s *scanner) peek() token {
+	ahead := *s
+	return ahead.next()
+}
+
+// accept takes the first of these signs that comes next, or returns "". In a table a
+// space parts two numbers, so there `1 -2` has no operator, and `a (1)` no index.
+func (s *scanner) accept(inTable bool, signs ...string) string {
+	ahead := *s
+	spaced := ahead.skipBlanks()
+	for _, sign := range signs {
+		if !strings.HasPrefix(ahead.rest, sign) {
+			continue
+		}
+		ahead.take(len(sign))
+		after := ahead
+		if inTable && spaced && (sign == "(" || (sign == "+" || sign == "-") && !after.skipBlanks()) {
+			return ""
+		}
+		*s = ahead
+		return sign
+	}
+	return ""
+}
+
+// operand takes a number or a dotted name, which an operator ends too.
+func (s *scanner) operand() token {
+	s.skipBlanks()
+	numeric := s.rest != "" && (s.rest[0] == '.' || isDigit(s.rest[0]))
+	for i := range len(s.rest) {
+		switch c, rest := s.rest[i], s.rest[i+1:]; {
+		case isDigit(c) || isLetter(c) || c == '_':
+		case c == '.' && !strings.HasPrefix(rest, "..") && (rest == "" || strings.IndexByte("*/^", rest[0]) < 0):
+		case (c == '+' || c == '-') && numeric && strings.IndexByte("eEdD", s.rest[i-1]) >= 0:
+		default:
+			return s.take(i)
+		}
+	}
+	return s.take(len(s.rest))
+}
+
+func isDigit(c byte) bool  { return '0' <= c && c <= '9' }
+func isLetter(c byte) bool { return 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' }
 
 // quoteLength is 1 for a quote that its line does not close, such as a transpose.
 func (s *scanner) quoteLength() int {
