@@ -22,6 +22,12 @@ type contender struct {
 	readP50, readP99, writeP50, readsPerS []float64
 }
 
+// startContest starts a site whose first epoch outlasts the rounds. Each new epoch would anchor the envelope at
+// whichever end was written last, so that the generator would wander until the shield refused a write.
+func (b *bench) startContest(flags []string, gatewayFlags ...string) (*site, error) {
+	return b.startSiteWith(flags, "quiet", append(gatewayFlags, "--dispatch", "external", "--epoch", "1h")...)
+}
+
 // timeEach times one round's exchanges, one after another, in µs.
 func timeEach(exchange func(i int) error) ([]float64, error) {
 	took := make([]float64, warmUp+requestsPerRound)

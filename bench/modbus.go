@@ -126,7 +126,7 @@ func modbusRound(c *contender, device string) error {
 }
 
 func (b *bench) modbus() error {
-	s, err := b.startSite("quiet", "--dispatch", "external")
+	s, err := b.startContest(nil)
 	if err != nil {
 		return err
 	}

@@ -36,7 +36,7 @@ func (b *bench) telecontrol(protocol field.Protocol, title string) func() error 
 		if err != nil {
 			return err
 		}
-		s, err := b.startSiteWith([]string{"--config", file}, "quiet", "--dispatch", "external", "--serve", string(protocol))
+		s, err := b.startContest([]string{"--config", file}, "--serve", string(protocol))
 		if err != nil {
 			return err
 		}
