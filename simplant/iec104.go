@@ -97,11 +97,16 @@ func (s *iec104Station) interrogate(request iec104.ASDU) {
 	if _ = s.session.Send(request.Confirm(whole)); !whole {
 		return
 	}
-	begin := sync.OnceFunc(func() {
+	s.sendQueue(func() {
 		s.enqueue(iec104.Spontaneous)
 		s.enqueue(iec104.Interrogated)
 		s.queue = append(s.queue, request.Mirror(iec104.Termination))
 	})
+}
+
+// sendQueue has fill add to the queue once the window is open, and sends it all, in one write if that allows.
+func (s *iec104Station) sendQueue(fill func()) {
+	begin := sync.OnceFunc(fill)
 	_ = s.session.Stream(func() (iec104.ASDU, bool) {
 		begin()
 		return s.dequeue()
@@ -127,8 +132,11 @@ func (s *iec104Station) operate(request iec104.ASDU, wanted field.Part) {
 	case s.command(s.conn, part, i, o.Value) != nil:
 		_ = s.session.Send(request.Confirm(false))
 	default:
-		_ = s.session.Send(request.Confirm(true), request.Mirror(iec104.Termination))
-		s.session.Wake()
+		s.sendQueue(func() {
+			s.queue = append(s.queue, request.Confirm(true))
+			s.enqueue(iec104.Spontaneous)
+			s.queue = append(s.queue, request.Mirror(iec104.Termination))
+		})
 	}
 }
 
