@@ -71,6 +71,7 @@ func startContractBed(t *testing.T) *contractBed {
 					breaker-29-30.command: {address: 10}
 					breaker-21-22.status: {address: 11}
 					breaker-21-22.command: {address: 11}`, serialServer(t, b.rtu.address)))
+	cfg.Poll = 100 * time.Millisecond // Quicker scans would take most of the processor under the race detector.
 	cfg.Emulate.Protocols = map[string]string{}
 	for _, d := range contractDevices {
 		if d.protocol != overRTU {
