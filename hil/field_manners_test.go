@@ -37,6 +37,9 @@ func TestWriteOnlySetpointWithAWatchdog(t *testing.T) {
 				`+strings.Replace(tenthsPoints, "address: 0,", "address: 0, read_back: false, rewrite_every: 200ms,", 1))
 	testbed.Must(t, testbed.Modbus(t, bed.ModbusControl, 102).WriteFloat32(0, 45))
 	testbed.Eventually(t, "it is written again", func() bool { return len(f.written()) > 2 })
+	testbed.Eventually(t, "the shield takes the governor's answer out of the output", func() bool {
+		return slices.ContainsFunc(testbed.Records[journal.Shield](t, bed.Dir), func(s journal.Shield) bool { return s.SetpointMW[1] != 44.1 })
+	})
 	bed.Pin("gen-2", "safe-local")
 	testbed.Eventually(t, "the rewrites are stopped", func() bool { return bed.Alarmed("rewrite:gen-2") })
 	if got := slices.Compact(f.written()); !slices.Equal(got, []uint16{450}) {

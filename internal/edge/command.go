@@ -150,7 +150,7 @@ func (e *Edge) authorize(c *journal.Command, o order, d pep.Decision) *authorize
 	case o.repeats.of != 0 && c.Verdict == pep.Clamped:
 		c.Verdict = pep.Denied
 		return nil
-	case out.spared(mw):
+	case out.spared(mw, e.Clock.Now()):
 		c.Reason, c.ConfirmedMW = policy.Unchanged, new(mw)
 		return nil
 	case out.resting(e.Clock.Now()):

@@ -97,13 +97,14 @@ func (o *output) unsent(seq uint64, previous write) {
 	}
 }
 
-// refused notes that the device turned a write down. Nothing would show that of a write-only setpoint, so there it is taken back.
+// refused notes that the device turned a write down. Nothing would show that of a write-only setpoint,
+// so there it is taken back, unless the device took the value and refused only what follows it.
 func (o *output) refused(seq uint64, previous write) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	switch {
 	case o.last.seq != seq:
-	case o.writeOnly:
+	case o.writeOnly && !o.last.acknowledged:
 		previous.at = o.last.at
 		o.last = previous
 	default:
@@ -128,19 +129,20 @@ func (o *output) plan(mw *float64) {
 }
 
 // standing returns where the device will be if the latest order lands, and where it is known to be.
-// A slow device may yet apply a write that a read-back has missed, so that counts for as long as patience.
-func (o *output) standing(now, patience time.Duration) (sentMW, heldMW float64, known bool) {
+// A slow device may yet apply a write that a read-back has missed, so that counts for as long as patience, or as it may yet show.
+// A write-only setpoint is known only as impliedMW, from the output. Its last write stays open, and so counts until the next.
+func (o *output) standing(impliedMW float64, now, patience time.Duration) (sentMW, heldMW float64, known bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if heldMW = o.confirmedMW; o.writeOnly { // Its last write stays open, and so counts until the next.
-		heldMW = o.followedMW
+	if heldMW = o.confirmedMW; o.writeOnly {
+		heldMW = impliedMW
 	}
 	switch {
 	case !safety.Usable(heldMW):
 		return 0, 0, false
 	case o.plannedMW != nil:
 		return *o.plannedMW, heldMW, o.known
-	case o.last.open || o.last.seq != 0 && now-o.last.at < max(patience, o.device.StaleAfter):
+	case o.last.open || o.last.seq != 0 && now-o.last.at < max(patience, o.device.StaleAfter) || o.mayYetShow(&o.last, heldMW, now):
 		return o.last.forwardedMW, heldMW, o.known
 	}
 	return heldMW, heldMW, o.known
@@ -164,7 +166,7 @@ func (o *output) resting(now time.Duration) bool {
 
 // spared reports whether a write of mw can be left out. A write whose outcome
 // is still unknown may have changed what the device holds.
-func (o *output) spared(mw float64) bool {
+func (o *output) spared(mw float64, now time.Duration) bool {
 	if !o.device.SkipUnchanged {
 		return false
 	}
@@ -172,14 +174,14 @@ func (o *output) spared(mw float64) bool {
 	if o.writeOnly {
 		return held == mw && last.acknowledged
 	}
-	return held == mw && !last.open
+	return held == mw && !last.open && !o.mayYetShow(&last, held, now)
 }
 
-func (o *output) differsFrom(mw float64) bool {
+func (o *output) differsFrom(mw float64, now time.Duration) bool {
 	held, last := o.setpoint()
 	stored, ok := o.writer.Nearest(mw, math.Inf(-1), math.Inf(1))
 	// A client's write that is still on its way would change what the device holds.
-	return !math.IsNaN(held) && (!ok || stored != held || last.open && !last.acknowledged && last.forwardedMW != held)
+	return !math.IsNaN(held) && (!ok || stored != held || last.open && !last.acknowledged && last.forwardedMW != held || o.mayYetShow(&last, held, now))
 }
 
 func (o *output) anchor(now time.Duration) (mw float64, age time.Duration, known bool) {

@@ -3,6 +3,7 @@ package edge
 import (
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/sazt/sazt/internal/site"
@@ -14,44 +15,60 @@ const (
 	lateTime = 30 * time.Second
 	// lateSteps bounds the read-backs on the way to it, each of which gets a record.
 	lateSteps = 300
+	// lateSpans is how many groups of writes are kept apart. A write is forgotten at most a third of lateTime late.
+	lateSpans = 4
 )
 
 // unshown is the values that a device has been sent, and has yet to show. Some devices
 // give the old value for a while, and some ramp the register. The zero value awaits nothing.
 type unshown struct {
-	lowMW, highMW float64
-	until         time.Duration
-	steps         int
+	// spans has the newest first. Each gathers writes for a while and ends by itself, so
+	// that a steady stream of commands does not excuse every value that was ever sent.
+	spans [lateSpans]span
+	steps int
 }
 
-func (a unshown) stands(now time.Duration) bool { return a.steps > 0 && now <= a.until }
+// span is the values on the way to some writes.
+type span struct {
+	lowMW, highMW float64
+	since, until  time.Duration
+}
+
+func (a *unshown) stands(now time.Duration) bool { return a.steps > 0 && now <= a.spans[0].until }
 
 // with adds a write, since the device may show an earlier one after a later one was sent.
 func (a unshown) with(w write) unshown {
-	next := unshown{min(w.beforeMW, w.forwardedMW), max(w.beforeMW, w.forwardedMW), w.at + lateTime, lateSteps}
-	if a.stands(w.at) {
-		next.lowMW, next.highMW = min(next.lowMW, a.lowMW), max(next.highMW, a.highMW)
+	next := span{min(w.beforeMW, w.forwardedMW), max(w.beforeMW, w.forwardedMW), w.at, w.at + lateTime}
+	switch newest := a.spans[0]; {
+	case !a.stands(w.at):
+		a = unshown{}
+	case w.at-newest.since < lateTime/(lateSpans-1):
+		next.lowMW, next.highMW, next.since = min(next.lowMW, newest.lowMW), max(next.highMW, newest.highMW), newest.since
+	default:
+		copy(a.spans[1:], a.spans[:])
 	}
-	return next
+	a.spans[0], a.steps = next, lateSteps
+	return a
 }
 
 // explains reports whether a change of the read-back may be a write that shows late, and counts it if so.
 func (a *unshown) explains(beforeMW, mw float64, now time.Duration) bool {
-	if mw == beforeMW || !a.stands(now) || mw < a.lowMW || mw > a.highMW {
+	covers := func(s span) bool { return now < s.until && s.lowMW <= mw && mw <= s.highMW }
+	if mw == beforeMW || !a.stands(now) || !slices.ContainsFunc(a.spans[:], covers) {
 		return false
 	}
 	a.steps--
 	return true
 }
 
-// takeManners finds how the output's device wants its setpoint confirmed and kept.
-func (o *output) takeManners(now time.Duration) {
-	o.readSoundAt = now
-	for _, tap := range o.device.Taps {
-		if tap.Kind == site.Setpoint && tap.Name == o.Name {
-			o.writeOnly, o.rewriteEvery = tap.WriteOnly, tap.RewriteEvery
-		}
-	}
+// mayYetShow reports whether a real device may be on its way to this write, though it was last seen at heldMW.
+func (o *output) mayYetShow(w *write, heldMW float64, now time.Duration) bool {
+	return w.unshown.stands(now) && w.forwardedMW != heldMW && !w.refused && o.device.Twin == nil
+}
+
+// takeManners notes how the output's device wants its setpoint confirmed and kept.
+func (o *output) takeManners(tap site.Tap, now time.Duration) {
+	o.readSoundAt, o.writeOnly, o.rewriteEvery = now, tap.WriteOnly, tap.RewriteEvery
 }
 
 // follow anchors a write-only setpoint on its generator's output, which is NaN while stale.

@@ -221,7 +221,7 @@ func (e *Edge) Dispatch(orders Orders) (wait func()) {
 	var writes sync.WaitGroup
 	for _, out := range e.outputs {
 		mw := orders.of(out.Output)
-		if out.writer == nil || math.IsNaN(mw) || !out.differsFrom(mw) || !out.dispatching.CompareAndSwap(false, true) {
+		if out.writer == nil || math.IsNaN(mw) || !out.differsFrom(mw, e.Clock.Now()) || !out.dispatching.CompareAndSwap(false, true) {
 			continue
 		}
 		writes.Add(1)

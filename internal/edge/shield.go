@@ -96,8 +96,11 @@ func (e *Edge) updateLedger(now time.Duration) {
 	l.SentMW, l.HeldMW = append(l.SentMW[:0], s.outlook.SetpointMW...), append(l.HeldMW[:0], s.outlook.SetpointMW...)
 	l.AheadMW = 0
 	for i, g := range e.generators {
-		if sentMW, heldMW, known := g.standing(now, e.timing.Lease()); known {
-			l.SentMW[i], l.HeldMW[i], l.AheadMW = sentMW, heldMW, l.AheadMW+g.aheadMW(now)
+		if sentMW, heldMW, known := g.standing(s.outlook.SetpointMW[i], now, e.timing.Lease()); known {
+			l.SentMW[i], l.HeldMW[i] = sentMW, heldMW
+			if _, apart := s.outlook.ApartMW[i]; !apart { // It follows nothing, and must not offset those that do.
+				l.AheadMW += g.aheadMW(now)
+			}
 		} else if s.dispatchedMW != nil && !math.IsNaN(s.dispatchedMW[i]) {
 			l.SentMW[i] = s.dispatchedMW[i]
 		}

@@ -19,6 +19,8 @@ type Epoch struct {
 	At time.Duration
 	// Unread lists the generators whose output in Evidence only stands in for one, and Commanded those that were sent a setpoint within the settling time.
 	Unread, Commanded []int
+	// WriteOnly lists those whose setpoint cannot be read, so that their anchor in Evidence is their output.
+	WriteOnly []int
 	// ServedMW is the load that all the generators serve, without the losses. It and FrequencyHz are as measured, or 0.
 	ServedMW, FrequencyHz float64
 }

@@ -39,13 +39,16 @@ func TestTheLastGoodLoadsServeThroughAHold(t *testing.T) {
 	}
 }
 
-// Only gen-1 has a setpoint, so the others' anchors follow their outputs.
+// Only gen-1 has a setpoint that can be read, so the others' anchors follow their outputs.
 func TestGovernorsWithNoSetpointMakeNoRoom(t *testing.T) {
 	g := grid.PaperIEEE30()
-	for _, metered := range []bool{true, false} {
+	for _, c := range []struct{ metered, writeOnly bool }{{true, false}, {false, false}, {true, true}, {false, true}} {
 		s, e, l := New(g), held(g), limits
 		k, setpointMW, droops := s.NewLookout(), slices.Clone(e.Evidence.AnchorMW), g.DroopsMWPerHz()
 		e.Evidence.Unavailable, e.Commanded, l.MaxLoading = []int{1, 2, 3, 4, 5}, []int{0}, 9
+		if c.writeOnly {
+			e.WriteOnly, e.Evidence.Unavailable = e.Evidence.Unavailable, nil
+		}
 		var hz float64
 		for range 10 {
 			o := k.Outlook(e, l)
@@ -55,13 +58,24 @@ func TestGovernorsWithNoSetpointMakeNoRoom(t *testing.T) {
 				e.Evidence.OutputMW[i] = setpointMW[i] - droops[i]*hz
 			}
 			e.Evidence.AnchorMW = append([]float64{setpointMW[0]}, e.Evidence.OutputMW[1:]...)
-			if e.FrequencyHz = 0; metered {
+			if e.FrequencyHz = 0; c.metered {
 				e.FrequencyHz = 60 + hz
 			}
 		}
 		if hz < 0.29 || hz > 0.301 {
-			t.Errorf("metered %t: the frequency was walked by %.3f Hz", metered, hz)
+			t.Errorf("%+v: the frequency was walked by %.3f Hz", c, hz)
 		}
+	}
+}
+
+// Otherwise the last value that it was sent would pass for power, and leave the others no room to make up for it.
+func TestAWriteOnlyGeneratorThatHasTrippedIsDown(t *testing.T) {
+	g := grid.PaperIEEE30()
+	e := held(g)
+	e.WriteOnly, e.Decision.Down, e.FrequencyHz = []int{1}, []int{1}, 59.7
+	e.Evidence.AnchorMW[1], e.Evidence.OutputMW[1] = 0, 0
+	if o := New(g).NewLookout().Outlook(e, limits); !slices.Equal(o.Down, []int{1}) {
+		t.Errorf("generators %v are down", o.Down)
 	}
 }
 

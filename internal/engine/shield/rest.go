@@ -35,7 +35,7 @@ func (s *Shield) listen(e Epoch) []told {
 	all := make([]told, len(s.grid.Generators))
 	for i, gen := range s.grid.Generators {
 		t := told{setpointMW: e.Evidence.AnchorMW[i], outputMW: e.Evidence.OutputMW[i]}
-		t.setpointKnown = safety.Usable(t.setpointMW) && !slices.Contains(e.Evidence.Unavailable, i)
+		t.setpointKnown = safety.Usable(t.setpointMW) && !slices.Contains(e.Evidence.Unavailable, i) && !slices.Contains(e.WriteOnly, i)
 		t.outputKnown = math.Abs(t.outputMW) <= 3*max(gen.MaxMW, -gen.MinMW, 1) && !slices.Contains(e.Unread, i)
 		all[i] = t
 	}
@@ -67,6 +67,9 @@ func (k *Lookout) followGenerators(o *safety.Outlook, n *network, e Epoch, all [
 		}
 		// The engine takes a generator that makes nothing for down. But its governor may be holding it there, or it may have yet to answer a command.
 		heldDown, starting := r.setpointMW-answerMW <= nearMW, r.idle && slices.Contains(e.Commanded, i)
+		if slices.Contains(e.WriteOnly, i) { // By the setpoint that its output implies, it would always seem held down.
+			heldDown = t.outputMW-answerMW <= nearMW
+		}
 		down := live && slices.Contains(e.Decision.Down, i) && !heldDown && !starting
 		r.idle = math.Abs(t.outputMW) <= nearMW && !down
 		switch {

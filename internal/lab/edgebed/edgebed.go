@@ -62,6 +62,8 @@ type Device struct {
 	Failure policy.Reason
 	// Acknowledged, if set, hears of each write that the device takes.
 	Acknowledged func(mw float64)
+	// RefusesAfterTaking has a write acknowledged whatever its Failure is.
+	RefusesAfterTaking bool
 	// Ahead, if set, is called before a write takes its turn, so that another can go first.
 	Ahead func()
 
@@ -96,7 +98,7 @@ func (d *Device) Write(mw float64, permit func() bool) link.Receipt {
 	if d.Failure != policy.Unreachable {
 		d.sentMW = append(d.sentMW, mw)
 	}
-	if d.Failure == "" && d.Acknowledged != nil {
+	if (d.Failure == "" || d.RefusesAfterTaking) && d.Acknowledged != nil {
 		d.Acknowledged(mw)
 	}
 	return link.Receipt{Failure: d.Failure}

@@ -99,3 +99,16 @@ func TestAnotherVersionIsToldOfOnce(t *testing.T) {
 		}
 	}
 }
+
+func TestUnknownVersionsFromOneHostAreToldOfOnce(t *testing.T) {
+	var a advised
+	told := 0
+	for level := range 256 {
+		if a.first("127.0.0.1:1", versionError(level)) {
+			told++
+		}
+	}
+	if told != 5 {
+		t.Errorf("%d reports, want one for each of the four known levels, and one for the rest", told)
+	}
+}

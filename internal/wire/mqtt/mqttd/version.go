@@ -9,8 +9,11 @@ import (
 // versionError is a login in another version than 3.1.1, by its protocol level. It is the one malformed login that gets an answer.
 type versionError byte
 
+const bridgeFlag = 0x80
+
+func (v versionError) known() bool { return v == 3 || v == 5 || v == bridgeFlag|3 || v == bridgeFlag|4 }
+
 func (v versionError) Error() string {
-	const bridgeFlag = 0x80
 	speaks, cure := fmt.Sprintf("an unknown protocol (level %d)", byte(v)), "set the client to 3.1.1"
 	switch v {
 	case 3:
@@ -37,8 +40,11 @@ type hostVersion struct {
 	version versionError
 }
 
-// first reports whether this version is new from the address's host.
+// first reports whether this version is new from the address's host. All unknown ones count as one.
 func (a *advised) first(address string, version versionError) bool {
+	if !version.known() {
+		version = 0
+	}
 	host, _, _ := net.SplitHostPort(address)
 	key := hostVersion{host, version}
 	a.mu.Lock()
