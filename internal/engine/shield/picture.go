@@ -60,8 +60,8 @@ type picture struct {
 	// harmlessSurgeMW is the largest surge that every branch has room for, wherever its flow stands.
 	harmlessSurgeMW float64
 	// from is where the move that is being judged begins.
-	from origin
-	angles  []pair
+	from   origin
+	angles []pair
 }
 
 func (s *Shield) newPicture(o safety.Outlook, open []int) (*picture, error) {
