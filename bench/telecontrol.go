@@ -42,7 +42,7 @@ func (b *bench) telecontrol(protocol field.Protocol, title string) func() error 
 		}
 		defer s.stop()
 		plant := field.Addresses(s.Field)
-		ours, theirs, err := b.againstHAProxy(s.Address(string(protocol)), plant.Servers(protocol)[generator], func(c *contender, device string) error {
+		ours, theirs, err := b.againstHAProxy(s.Address(string(protocol)), field.Servers(plant, protocol)[generator], func(c *contender, device string) error {
 			return b.writeRound(c, protocol, setpoint, device)
 		})
 		if err != nil {

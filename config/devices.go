@@ -81,6 +81,18 @@ const (
 	Float64 = point.Float64
 )
 
+// The types of IEC 104's points, and of DNP3's.
+const (
+	FloatPoint      = point.Float
+	ScaledPoint     = point.Scaled
+	NormalisedPoint = point.Normalised
+	NormalizedPoint = point.Normalized
+	SinglePoint     = point.Single
+	DoublePoint     = point.Double
+	AnalogPoint     = point.Analog
+	BinaryPoint     = point.Binary
+)
+
 // ByteOrder is the order of a number's bytes, of which A is the most significant.
 type ByteOrder = point.Order
 

@@ -121,7 +121,7 @@ func TestAnEmulatedDeviceDoesItsWorkOnEachProtocol(t *testing.T) {
 // probeAsReal reads the emulated gen-2 as a real device, with one point at an address that it lacks.
 func probeAsReal(t *testing.T, bed *testbed.Bed, protocol field.Protocol) {
 	plant := bed.Plant.Field()
-	remote, device := config.RemoteLink{Address: plant.Servers(protocol)["gen-2"], Timeout: testbed.Patience}, config.Device{}
+	remote, device := config.RemoteLink{Address: field.Servers(plant.Addresses, protocol)["gen-2"], Timeout: testbed.Patience}, config.Device{}
 	at := func(part field.Part, i int) config.Point {
 		if protocol == field.DNP3 {
 			device.DNP3 = &config.DNP3Link{RemoteLink: remote}

@@ -122,11 +122,11 @@ func (p *Plant) start(ctx context.Context) error {
 			start = p.startModbus
 		default:
 		}
-		address, err := start(d, last.Servers(d.Protocol)[d.Name])
+		address, err := start(d, field.Servers(last.Addresses, d.Protocol)[d.Name])
 		if err != nil {
 			return err
 		}
-		p.file.SetServer(d.Protocol, d.Name, address)
+		field.SetServer(&p.file.Addresses, d.Protocol, d.Name, address)
 	}
 	if p.file.PlantIO, err = p.startPlantIO(last.PlantIO); err != nil {
 		return err

@@ -119,7 +119,7 @@ func (p telecontrol) atDevice(name string) arrangement {
 	return p.speaking(name, arrangement{"straight at the emulated device", func(b *bed) {
 		b.startPlant()
 		addresses := b.plant.Field().Addresses
-		p.straightAt(b, addresses.Servers(p.protocol)[name])
+		p.straightAt(b, field.Servers(addresses, p.protocol)[name])
 	}})
 }
 

@@ -36,7 +36,7 @@ func (b *bench) throughGateway(ctx context.Context, l *lane, protocol field.Prot
 func (b *bench) straightToDevice(ctx context.Context, l *lane) (c commander, err error) {
 	plant, o := b.Plant.Field(), client.Options{Protocol: l.Protocol, Timeout: b.patience, Answers: field.ReplyTopic(l.Name)}
 	if l.Protocol != field.MQTT {
-		o.Address = plant.Servers(l.Protocol)[l.Name]
+		o.Address = field.Servers(plant.Addresses, l.Protocol)[l.Name]
 	} else if o.Login, err = fieldbroker.Login(&b.Config, plant); err != nil {
 		return c, err
 	}

@@ -107,7 +107,7 @@ func (d Driver) Connect(o link.FieldOptions, devices []int) (link.Links, error) 
 	for _, id := range devices {
 		device := o.Site.Devices[id]
 		if device.Twin != nil {
-			device.Taps, device.Remote.Address = device.Twin.Taps, o.Plant.Servers(d.Protocol)[device.Name]
+			device.Taps, device.Remote.Address = device.Twin.Taps, field.Servers(o.Plant.Addresses, d.Protocol)[device.Name]
 			if device.Remote.Address == "" {
 				all.Close()
 				return nil, fmt.Errorf("the field file has no %s address for %s; give the plant and the gateway the same grid and configuration", d.Protocol, device.Name)

@@ -31,14 +31,15 @@ func (a *Addresses) serversOf(p Protocol) *map[string]string {
 }
 
 // Servers has the address of each emulated device on a protocol other than MQTT, by its name.
-func (a *Addresses) Servers(p Protocol) map[string]string { return *a.serversOf(p) }
+// It is no method, since Addresses is part of the exported API and Protocol is not.
+func Servers(a Addresses, p Protocol) map[string]string { return *a.serversOf(p) }
 
 // SetServer notes where such a device listens.
-func (a *Addresses) SetServer(p Protocol, device, address string) {
-	if a.Servers(p) == nil {
+func SetServer(a *Addresses, p Protocol, device, address string) {
+	if Servers(*a, p) == nil {
 		*a.serversOf(p) = map[string]string{}
 	}
-	a.Servers(p)[device] = address
+	Servers(*a, p)[device] = address
 }
 
 // File is field.json: what a gateway needs to reach a plant.
