@@ -16,6 +16,8 @@ type hearing struct {
 	restarted atomic.Bool
 	// current is set by the first present value. The events before that waited for a master, and may be of any age.
 	current bool
+	// drained is set once the device then has no event waiting. Until that, an event may be older than a present value.
+	drained bool
 	lastIIN dnp3.IIN
 }
 
@@ -45,9 +47,12 @@ func (h *hearing) take(r dnp3.Response) {
 	updates := make([]telecontrol.Update, 0, len(points))
 	for _, p := range points {
 		if h.current = h.current || !p.Event; h.current {
-			updates = append(updates, updateOf(p))
+			u := updateOf(p)
+			u.Old = p.Event && !h.drained
+			updates = append(updates, u)
 		}
 	}
+	h.drained = h.drained || h.current && r.IIN&dnp3.AnyEvents == 0
 	if len(updates) > 0 {
 		h.listener.Updates(updates)
 	}

@@ -19,6 +19,9 @@ func (d *diary) Unwanted(error) { *d = append(*d, "logged") }
 func (d *diary) Updates(updates []telecontrol.Update) {
 	for _, u := range updates {
 		*d = append(*d, fmt.Sprintf("%d=%g", u.Address, u.Raw))
+		if u.Old {
+			*d = append(*d, "(old)")
+		}
 	}
 }
 
@@ -34,7 +37,8 @@ func TestWhatEachResponseLeadsTo(t *testing.T) {
 		want     string
 	}{
 		{"events of any age", dnp3.Response{Points: []dnp3.Point{analog(0, 1, true)}}, ""},
-		{"the first present value", dnp3.Response{Points: []dnp3.Point{analog(0, 2, true), analog(0, 3, false)}}, "0=3"},
+		{"the first present value", dnp3.Response{IIN: dnp3.Class2Events, Points: []dnp3.Point{analog(0, 2, true), analog(0, 3, false)}}, "0=3"},
+		{"the events that it left waiting", dnp3.Response{Points: []dnp3.Point{analog(0, 2.5, true)}}, "0=2.5 (old)"},
 		{"events by index, then in order", dnp3.Response{Points: []dnp3.Point{analog(9, 4, true), analog(0, 6, true), analog(0, 5, true)}}, "0=6 0=5 9=4"},
 		{"a restart", dnp3.Response{IIN: dnp3.DeviceRestart}, "resync"},
 		{"a restart bit that stays", dnp3.Response{IIN: dnp3.DeviceRestart}, ""},

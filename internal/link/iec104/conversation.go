@@ -18,6 +18,8 @@ type conversation struct {
 	line     *line
 	link     site.IEC104Link
 	listener telecontrol.Listener
+	// began is to the millisecond, as a time tag is.
+	began time.Time
 
 	// The line's lock guards the rest. taps has the tap that is read at each address.
 	taps map[uint32]site.Tap
@@ -27,9 +29,9 @@ type conversation struct {
 }
 
 func newConversation(l *line, d site.Device, listener telecontrol.Listener) *conversation {
-	c := &conversation{line: l, link: d.IEC104, listener: listener, taps: map[uint32]site.Tap{}, mistyped: map[uint32]bool{}}
+	c := &conversation{line: l, link: d.IEC104, listener: listener, began: time.Now().Truncate(time.Millisecond), taps: map[uint32]site.Tap{}, mistyped: map[uint32]bool{}}
 	for _, tap := range d.Taps {
-		if tap.Kind != site.Switching {
+		if tap.Kind != site.Switching && !tap.WriteOnly {
 			c.taps[source(tap).Address] = tap
 		}
 	}
@@ -68,6 +70,7 @@ func (c *conversation) receive(a iec104.ASDU) {
 
 func (c *conversation) updateOf(a iec104.ASDU, o iec104.Object) telecontrol.Update {
 	u := telecontrol.Update{Key: telecontrol.Key{Address: o.Address}, Raw: o.Value, Change: a.Cause != iec104.Requested && a.Cause < iec104.Interrogated}
+	u.Old = u.Change && a.Type.Timed() && o.Time.Before(c.began)
 	element := a.Type.Element()
 	switch tap, wanted := c.taps[o.Address]; {
 	case wanted && !suits(tap, element):

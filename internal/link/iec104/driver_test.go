@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/lab/testbed"
@@ -101,6 +102,39 @@ func TestReportsRestartsAndReconnections(t *testing.T) {
 	_, _ = sessions[0].Conn().Write([]byte("junk"))
 	f.awaitFault("not valid IEC 104", 1)
 	f.await("flow-1-2", 40)
+}
+
+// Some stations answer an interrogation ahead of the events that they have kept.
+func TestAnEventFromBeforeTheConnectionIsNoPresentValue(t *testing.T) {
+	t.Parallel()
+	s := startStation(t, nil, point(iec104.Float, 1, 10, 0), point(iec104.Float, 2, 0, 0))
+	f := connect(t, s.address, device("rtu", ", interrogate_every: 1h", "flow-1-2: {ioa: 1}, flow-1-3: {ioa: 2}"))
+	f.await("flow-1-2", 10)
+	_, sessions := s.seen()
+	report := func(address uint32, value float64, at time.Time) {
+		a := point(iec104.FloatTimed, address, value, 0)
+		a.Cause, a.Objects[0].Time = iec104.Spontaneous, at
+		testbed.Must(t, sessions[0].Send(a))
+	}
+	s.with(func() { s.points[1] = point(iec104.Float, 2, 1, 0) })
+	report(1, 77, time.Now().Add(-time.Minute))
+	report(2, 1, time.Now())
+	f.await("flow-1-3", 1)
+	f.await("flow-1-2", 10)
+
+	// A device whose clock is slow is still followed.
+	s.with(func() { s.points[0] = point(iec104.Float, 1, 20, 0) })
+	report(1, 20, time.Now().Add(-time.Hour))
+	f.await("flow-1-2", 20)
+}
+
+func TestACommandLendsNoTypeToTheValueAtItsAddress(t *testing.T) {
+	t.Parallel()
+	s := startStation(t, nil, point(iec104.Float, 1, 450, 0))
+	found := probe(t, s.address, device("rtu", "", "gen-2.output: {ioa: 1, type: scaled, scale: 0.1}, gen-2.setpoint: {ioa: 1, read_back: false}"))["gen-2.output"]
+	if !strings.Contains(fmt.Sprint(found.Fault), "set `type: float`") {
+		t.Errorf("a float where a scaled value belongs gives %g, %v", found.Value, found.Fault)
+	}
 }
 
 func TestEachCommandGoesInItsType(t *testing.T) {

@@ -1,7 +1,6 @@
 package telecontrol
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"sync"
@@ -9,7 +8,6 @@ import (
 
 	"github.com/sazt/sazt/internal/link"
 	"github.com/sazt/sazt/internal/site"
-	"github.com/sazt/sazt/policy"
 )
 
 // image is what a device is known to hold. It implements Listener.
@@ -29,6 +27,7 @@ type image struct {
 	midScan bool
 	// complete says that an interrogation has ended on this connection, and wanted that another is due.
 	complete, wanted bool
+	completeAt       time.Time
 	channels         []int
 	values           []float64
 }
@@ -45,6 +44,8 @@ type cell struct {
 	// missed, if not nil, is a change that an interrogation showed at missedAt, and whose report may yet come.
 	missed   error
 	missedAt time.Time
+	// hinted lasts from an old event until the next interrogation, which may then show any value.
+	hinted bool
 	// unsettled lasts from a write until the device has told what came of it.
 	unsettled bool
 	// writtenMW is what the device has accepted, and NaN if it has not.
@@ -79,6 +80,10 @@ func valueOf(tap site.Tap, u Update) float64 {
 	return tap.Format.FromRaw(u.Raw * stepsPerRaw(tap))
 }
 
+// backlogTime is how long after the first interrogation an old event only asks for another. It
+// has an end because every event of a device whose clock is slow looks old.
+const backlogTime = 10 * time.Second
+
 // Updates implements Listener.
 func (m *image) Updates(updates []Update) {
 	m.mu.Lock()
@@ -89,6 +94,11 @@ func (m *image) Updates(updates []Update) {
 	)
 	for _, u := range updates {
 		for _, c := range m.byKey[u.Key] {
+			if u.Old && (!m.complete || time.Since(m.completeAt) < backlogTime) {
+				if c.hinted, m.wanted = true, true; u.Bad == "" {
+					continue
+				}
+			}
 			m.update(c, valueOf(c.tap, u), u.Change)
 			switch {
 			case c.tap.Kind.IsOutput():
@@ -101,9 +111,7 @@ func (m *image) Updates(updates []Update) {
 		}
 	}
 	if numbered {
-		if m.midScan = false; m.complete {
-			fresh = m.points
-		}
+		m.midScan, fresh = false, m.points
 	}
 	m.deliver(fresh)
 }
@@ -112,6 +120,8 @@ func (m *image) update(c *cell, value float64, reported bool) {
 	switch {
 	case reported:
 		c.doubtedUntil, c.missed = time.Time{}, nil
+	case c.hinted:
+		c.hinted = false
 	case m.complete && m.scanLow == nil && !c.unsettled && !m.agrees(c, value):
 		if c.missed == nil && !c.doubted() {
 			c.missed, c.missedAt = unreportedError{c.tap.Name, c.value, value}, time.Now()
@@ -138,17 +148,6 @@ func (m *image) agrees(c *cell, value float64) bool {
 	return math.Abs(value-c.value) <= m.remote.DeadbandShare*size
 }
 
-type unreportedError struct {
-	name       string
-	held, seen float64
-}
-
-func (e unreportedError) Error() string {
-	return fmt.Sprintf("an interrogation shows %s at %.6g, but its last report said %.6g; have the device report its changes, or raise the deadband in its section", e.name, e.seen, e.held)
-}
-
-func (unreportedError) Reason() policy.Reason { return policy.UnreportedChange }
-
 func (m *image) deliver(cells []*cell) {
 	var scan uint32
 	if m.scanLow != nil {
@@ -161,14 +160,14 @@ func (m *image) deliver(cells []*cell) {
 	for _, c := range cells {
 		m.channels, m.values = append(m.channels, c.tap.Index), append(m.values, c.value)
 	}
-	if len(cells) > 0 {
+	if len(cells) > 0 && m.complete {
 		m.sink.Readings(m.channels, m.values, scan)
 	}
 }
 
 // readBack passes on what an output holds. After a write, a report of another value may be older than the write, and so is held back.
 func (m *image) readBack(c *cell) {
-	if c.unsettled = c.unsettled && (!c.heard || c.value != c.writtenMW); !c.unsettled {
+	if c.unsettled = c.unsettled && (!c.heard || c.value != c.writtenMW); !c.unsettled && m.complete {
 		m.sink.Holds(c.tap.Index, c.value, true)
 	}
 }
@@ -238,34 +237,29 @@ func (m *image) endInterrogation() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	var omitted []*cell
+	first := !m.complete
+	if first {
+		m.complete, m.completeAt = true, time.Now()
+	}
 	m.each(func(c *cell) {
 		if !c.heard {
-			if !m.complete || !math.IsNaN(c.value) {
+			if first || !math.IsNaN(c.value) {
 				m.Unwanted(omittedError{c.tap.Name, m.driver.describe(c.tap)})
 			}
 			if c.value = math.NaN(); !c.tap.Kind.IsOutput() {
 				omitted = append(omitted, c)
 			}
 		}
-		if c.unsettled {
+		if c.unsettled || first && c.tap.Kind.IsOutput() {
 			c.unsettled = false
 			m.readBack(c)
 		}
 	})
-	if m.scanLow != nil {
+	if first || m.scanLow != nil {
 		omitted = m.points
 	}
-	m.complete = true
 	m.deliver(omitted)
 }
-
-type omittedError struct{ name, source string }
-
-func (e omittedError) Error() string {
-	return fmt.Sprintf("the device's answer to an interrogation has nothing for %s at %s; check that address against the device's list", e.name, e.source)
-}
-
-func (omittedError) Reason() policy.Reason { return policy.BadAddress }
 
 // forget is for a connection that has ended. What the sink has goes stale in its own time.
 func (m *image) forget() {

@@ -96,17 +96,20 @@ func (l *deviceLink) interrogate() error {
 		l.hangUp() // Nothing can be vouched for, even if the device merely refuses.
 		return err
 	}
-	l.interrogatedAt = time.Now()
+	l.provenAt, l.interrogatedAt = time.Now(), time.Now()
 	l.image.endInterrogation()
 	return nil
 }
 
+// prove is not put off by a write that the device has answered, since a poll may fetch events.
 func (l *deviceLink) prove() error {
 	_, err := l.exchange(l.device.Timeout, "polling", l.conversation.Poll)
 	if err != nil {
 		l.hangUp()
+		return err
 	}
-	return err
+	l.provenAt = time.Now()
+	return nil
 }
 
 // exchange makes one call of the conversation, within patience, and reports on it.
@@ -118,7 +121,6 @@ func (l *deviceLink) exchange(patience time.Duration, doing string, call func(co
 	took := time.Since(began)
 	switch {
 	case err == nil:
-		l.provenAt = time.Now()
 		l.heard(took, nil)
 	case errors.Is(err, ErrNotPermitted):
 	case errors.Is(err, ErrRefused):

@@ -36,19 +36,25 @@ type rig struct {
 	listener telecontrol.Listener
 	holds    map[uint32]float64
 	silent   bool
+	// echo has the device report each setpoint that it is sent.
+	echo bool
 	// failures are how the next writes end.
-	failures              []error
-	sent, readBack        []float64
-	dials, interrogations int
-	values                map[int]float64
-	at                    map[int]time.Time
-	logged                []policy.Reason
+	failures                     []error
+	sent, readBack               []float64
+	dials, interrogations, polls int
+	// waiting is what the device sends ahead of its next interrogation's answer, which then takes a while.
+	waiting []telecontrol.Update
+	values  map[int]float64
+	// history has every value of each channel.
+	history map[int][]float64
+	at      map[int]time.Time
+	logged  []policy.Reason
 }
 
 func run(t *testing.T, test func(*rig)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
-		r := &rig{t: t, holds: map[uint32]float64{flow: 0.5, contact: 1, setpoint: 450}, values: map[int]float64{}, at: map[int]time.Time{}}
+		r := &rig{t: t, holds: map[uint32]float64{flow: 0.5, contact: 1, setpoint: 450}, values: map[int]float64{}, history: map[int][]float64{}, at: map[int]time.Time{}}
 		driver := telecontrol.Driver{
 			Gentle: true, Source: func(tap site.Tap) telecontrol.Key { return telecontrol.Key{Address: tap.Object.Address} },
 			Join: func(_ site.Device, l telecontrol.Listener, _ func() (telecontrol.Conversation, error)) (telecontrol.Conversation, error) {
@@ -114,7 +120,7 @@ func (r *rig) wantLogged(want ...policy.Reason) {
 
 func (r *rig) Poll(ctx context.Context) error {
 	var silent bool
-	if r.with(func() { silent = r.silent }); silent {
+	if r.with(func() { silent, r.polls = r.silent, r.polls+1 }); silent {
 		<-ctx.Done()
 	}
 	return ctx.Err()
@@ -123,6 +129,11 @@ func (r *rig) Poll(ctx context.Context) error {
 func (r *rig) Interrogate(ctx context.Context) error {
 	if err := r.Poll(ctx); err != nil {
 		return err
+	}
+	var waiting []telecontrol.Update
+	if r.with(func() { waiting, r.waiting = r.waiting, nil }); waiting != nil {
+		r.listener.Updates(waiting)
+		time.Sleep(10 * time.Millisecond)
 	}
 	var holds map[uint32]float64
 	r.with(func() { holds, r.interrogations = maps.Clone(r.holds), r.interrogations+1 })
@@ -136,6 +147,7 @@ func (r *rig) Operate(_ context.Context, _ site.Tap, raw float64, permit func() 
 	if !permit() {
 		return telecontrol.ErrNotPermitted
 	}
+	var echo bool
 	r.with(func() {
 		if len(r.failures) > 0 {
 			err, r.failures = r.failures[0], r.failures[1:]
@@ -143,7 +155,11 @@ func (r *rig) Operate(_ context.Context, _ site.Tap, raw float64, permit func() 
 		if !errors.Is(err, telecontrol.ErrNotSent) {
 			r.sent = append(r.sent, raw)
 		}
+		echo = r.echo
 	})
+	if echo {
+		r.report(setpoint, raw, "")
+	}
 	return err
 }
 
@@ -153,6 +169,7 @@ func (r *rig) Readings(channels []int, values []float64, _ uint32) {
 	r.with(func() {
 		for i, channel := range channels {
 			r.values[channel], r.at[channel] = values[i], time.Now()
+			r.history[channel] = append(r.history[channel], values[i])
 		}
 	})
 }
@@ -285,4 +302,41 @@ func TestAWriteIsSentAtMostOnce(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestNothingCountsUntilTheFirstInterrogationHasEnded(t *testing.T) {
+	run(t, func(r *rig) {
+		r.with(func() { r.silent = true })
+		r.after(5 * time.Second)
+		r.with(func() {
+			r.silent, r.history = false, map[int][]float64{}
+			for address, raw := range map[uint32]float64{flow: 0.125, contact: 0, setpoint: 300} {
+				r.waiting = append(r.waiting, telecontrol.Update{Key: telecontrol.Key{Address: address}, Raw: raw, Change: true})
+			}
+		})
+		r.after(10 * time.Second)
+		r.with(func() {
+			for channel, want := range map[int]float64{flow: 100, contact: 1, setpoint: 45} {
+				if got := slices.Compact(r.history[channel]); !slices.Equal(got, []float64{want}) {
+					r.t.Errorf("channel %d had %v, want only %g", channel, got, want)
+				}
+			}
+		})
+	})
+}
+
+// On DNP3 a poll fetches the events, so a write's answer is no substitute for it.
+func TestWritesDoNotPutOffPolls(t *testing.T) {
+	run(t, func(r *rig) {
+		r.with(func() { r.polls, r.interrogations, r.echo = 0, 0, true })
+		for range 50 {
+			r.writer.Write(45, permitted)
+			r.after(100 * time.Millisecond)
+		}
+		r.with(func() {
+			if r.polls < 5 || r.interrogations != 0 {
+				r.t.Errorf("%d polls and %d interrogations in 5 s", r.polls, r.interrogations)
+			}
+		})
+	})
 }

@@ -3,7 +3,7 @@
 //
 // A value stays fresh while the link is proven alive and interrogations agree with
 // what was reported. One that the device marks as bad, or leaves out of an
-// interrogation, has no value.
+// interrogation, has no value. Nothing counts until a connection's first interrogation has ended.
 package telecontrol
 
 import (
@@ -62,6 +62,8 @@ type Update struct {
 	Bad string
 	// Change is set for an event, or a spontaneous or cyclic report. It is clear for an interrogation's answer.
 	Change bool
+	// Old is set for an event that may have waited since before the connection, and so be older than an interrogation's answer.
+	Old bool
 }
 
 // Listener hears a conversation. Its methods do not block, and may be called from any goroutine.
