@@ -234,11 +234,7 @@ func TestT0BoundsAHandshakeInBothRoles(t *testing.T) {
 
 func TestAFullServerDropsOnlyThoseThatNeverStarted(t *testing.T) {
 	l := loopback(t)
-	server := Serve(l, Params{}, confirming)
-	defer server.Close()
-	server.mu.Lock()
-	server.limit = 2
-	server.mu.Unlock()
+	defer serve(l, 2, Params{}.WithDefaults(), confirming).Close()
 	dial := func() (*Client, error) { return Dial(t.Context(), l.Addr().String(), ClientOptions{}) }
 	first, err := dial()
 	if err != nil {

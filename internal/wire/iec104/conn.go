@@ -35,6 +35,8 @@ type conn struct {
 	moved chan struct{}
 	// started says that I frames may be sent.
 	started bool
+	// finished says that the peer will send no more, so that a full window stays full.
+	finished bool
 	// ahead counts the waiting senders that go before spontaneous reports.
 	ahead int
 	out   []byte
@@ -183,6 +185,9 @@ func (c *conn) stream(ctx context.Context, limit int, yields bool, next func() (
 			return errors.Join(ctx.Err(), c.flush())
 		case !c.started:
 			return ErrStopped
+		case len(c.sentAt) >= c.params.K && c.finished:
+			_ = c.flush() // A failure is the first cause.
+			return c.fail(net.ErrClosed)
 		case len(c.sentAt) >= c.params.K || yields && c.ahead > 0:
 			if err := c.flush(); err != nil {
 				return err

@@ -8,7 +8,7 @@ import (
 	"net"
 	"runtime/debug"
 	"sync"
-	"sync/atomic"
+	"time"
 )
 
 // Handler is a controlled station's side of one connection.
@@ -36,10 +36,12 @@ const (
 type Session struct {
 	c *conn
 	// backlog has requests, and STARTDT and STOPDT, which take effect in their order among them.
-	backlog chan *Frame
+	backlog chan *waitingFrame
 	wake    chan struct{}
-	// everStarted says that the peer has shown itself to be a controlling station.
-	everStarted atomic.Bool
+	// keep is called when the peer shows itself to be a controlling station.
+	keep func()
+	// arrivedAt is when the request that is being handled was read.
+	arrivedAt time.Time
 
 	// The connection's turn guards these.
 	accepting bool // the last that the peer sent of STARTDT and STOPDT was STARTDT
@@ -47,13 +49,21 @@ type Session struct {
 	waiting   int  // the I frames in the backlog
 }
 
+type waitingFrame struct {
+	Frame
+	arrivedAt time.Time
+}
+
 // NewSession takes over a connection. Serve does this for each that it accepts.
 func NewSession(socket net.Conn, p Params) *Session {
-	return &Session{c: newConn(socket, p), backlog: make(chan *Frame, MaxBacklog), wake: make(chan struct{}, 1)}
+	return &Session{c: newConn(socket, p), backlog: make(chan *waitingFrame, MaxBacklog), wake: make(chan struct{}, 1), keep: func() {}}
 }
 
 // Conn is the connection, for learning who the peer is. Only the session reads and writes it.
 func (s *Session) Conn() net.Conn { return s.c.socket }
+
+// Waited is the time since the request arrived. Only Handle may ask.
+func (s *Session) Waited() time.Duration { return time.Since(s.arrivedAt) }
 
 // Done is closed when the connection has ended.
 func (s *Session) Done() <-chan struct{} { return s.c.life.Done() }
@@ -99,6 +109,10 @@ func (s *Session) Run(h Handler) {
 		if err := s.c.read(s.take); !errors.Is(err, io.EOF) {
 			_ = s.c.fail(err)
 		}
+		s.c.lock()
+		defer s.c.unlock()
+		s.c.finished = true
+		s.c.wakeSenders()
 	})
 	close(s.backlog)
 	workers.Wait()
@@ -125,7 +139,7 @@ func (s *Session) take(f Frame) error {
 		return s.confirmStop()
 	case StartAct, StopAct:
 		s.accepting = f.Control == StartAct
-		s.everStarted.Store(true)
+		s.keep()
 	case Information:
 		if !s.accepting {
 			return violation("data came while transfer was stopped; send STARTDT first")
@@ -134,9 +148,8 @@ func (s *Session) take(f Frame) error {
 	default:
 		return violation("only a controlled station confirms STARTDT or STOPDT")
 	}
-	queued := f // Copied here, so that other frames need no allocation.
 	select {
-	case s.backlog <- &queued:
+	case s.backlog <- &waitingFrame{f, s.c.heardAt}:
 		return nil
 	default:
 		return violation("more than %d requests are waiting; keep to the window k", MaxBacklog)
@@ -162,6 +175,7 @@ func (s *Session) work(h Handler) {
 			return
 		}
 		if f.Control == Information {
+			s.arrivedAt = f.arrivedAt
 			h.Handle(f.ASDU)
 		}
 	}

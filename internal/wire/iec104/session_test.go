@@ -210,6 +210,29 @@ type halfClosed struct {
 
 func (c halfClosed) Read(b []byte) (int, error) { return c.in.Read(b) }
 
+// Closing the socket tells a session nothing once it has stopped reading, so a server's Close would wait for t1.
+func TestAFullWindowEndsASessionWhosePeerHasFinishedSending(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, _ := Frame{Control: StartAct}.AppendBinary(nil)
+		for i := range 20 {
+			in, _ = Frame{Sent: uint16(i), ASDU: setpoint(1)}.AppendBinary(in)
+		}
+		p, socket := newPeer(t)
+		s := newStation(NewSession(halfClosed{socket, strings.NewReader(string(in))}, Params{}))
+		go s.session.Run(s)
+		s.endsWith(t, nil)
+		answers := 0
+		for f := range p.frames {
+			if f.Control == Information {
+				answers++
+			}
+		}
+		if answers != 12 {
+			t.Errorf("%d answers, want a window's worth", answers)
+		}
+	})
+}
+
 // FuzzSession sends any bytes to a station. It must not panic or hang, and all that it answers must parse.
 func FuzzSession(f *testing.F) {
 	const start = "68 04 07000000"
