@@ -27,7 +27,8 @@ type IEC104Station struct {
 	TimeTags bool `yaml:"time_tags"`
 	// RequireSelect refuses an execute that had no select.
 	RequireSelect bool `yaml:"require_select"`
-	// MaxCommandAge is how far a command's time tag may be from the gateway's clock, either way.
+	// MaxCommandAge is how far a command's time tag may be from the gateway's clock, either way,
+	// and how long any command may wait for its device.
 	MaxCommandAge time.Duration `yaml:"max_command_age"`
 }
 

@@ -2,6 +2,7 @@ package edge
 
 import (
 	"encoding/json"
+	"math"
 	"slices"
 	"time"
 
@@ -117,15 +118,16 @@ type Glance struct{ request Request }
 // Glance is for what a front sends unasked, or as a later part of an answer. It is not counted against the client's rate.
 func (c *Client) Glance() Glance { return Glance{c.begin()} }
 
-// At is the glance's instant, on the monotonic clock.
-func (g *Glance) At() time.Duration { return g.request.arrived }
-
 // Read is Request.Read.
 func (g *Glance) Read(channel int) Reading { return g.request.Read(channel) }
 
-// Setpoint is Request.Setpoint, and says too whether the client may not know it.
-func (g *Glance) Setpoint(generator int) (mw float64, hidden bool) {
-	return g.request.Setpoint(generator), g.request.Generator(generator).Refusal != ""
+// Setpoint is Request.Setpoint for a protocol whose values have a quality. It is
+// NaN too while the device is silent, or reads back something that is no value.
+func (g *Glance) Setpoint(generator int) float64 {
+	if out := g.request.edge.generators[generator].output; out.unreadable.Load() || out.device.silent(g.request.arrived) {
+		return math.NaN()
+	}
+	return g.request.Setpoint(generator)
 }
 
 // Arrived is when the request began, on the monotonic clock. A reading's age counts back from it.

@@ -104,6 +104,16 @@ func (e *Edge) watchDevices() {
 	}
 }
 
+// silent is false for a nil device, and for one that is never read.
+func (d *device) silent(now time.Duration) bool {
+	if d == nil {
+		return false
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return now-d.heardAt > d.staleAfter && d.isRead()
+}
+
 // isRead is false for a device that is only written, and so is never heard from.
 func (d *device) isRead() bool {
 	return d.Twin != nil || slices.ContainsFunc(d.Taps, site.Tap.IsRead)

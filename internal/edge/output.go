@@ -25,6 +25,8 @@ type output struct {
 	// unanchored refuses commands, from a change that nobody commanded until an
 	// epoch has anchored on it.
 	unanchored atomic.Bool
+	// unreadable says that the latest read-back had no value.
+	unreadable atomic.Bool
 	// writeOnly and rewriteEvery are as in site.Tap.
 	writeOnly    bool
 	rewriteEvery time.Duration
@@ -203,6 +205,9 @@ func (e *Edge) anchored(o *output) {
 // Holds implements link.Sink.
 func (s sink) Holds(index int, mw float64, readBack bool) {
 	o, now := s.outputs[index], s.Clock.Now()
+	if readBack && !o.writeOnly {
+		o.unreadable.Store(math.IsNaN(mw))
+	}
 	if math.IsNaN(mw) || readBack && o.writeOnly {
 		return
 	}

@@ -41,7 +41,7 @@ func (s *session) Read(points []dnp3.Point) {
 		p := &points[i]
 		p.Value, p.Flags = 0, 0
 		if item := at(items, p.Index); item != nil {
-			if v := view.Peek(item); v.State == station.Good {
+			if v := view.Peek(item); v.Good {
 				p.Value, p.Flags = v.Number, dnp3.Online
 			}
 		}

@@ -15,7 +15,7 @@ import (
 // or normalised setpoint: its scale could only be guessed, and a wrong guess would be clamped and confirmed.
 func (s *session) orderOf(a iec104.ASDU) (_ station.Order, known bool) {
 	o, group := a.First(), site.SwitchingGroup
-	order := station.Order{Value: o.Value, Form: uint64(a.Type)<<8 | uint64(o.Qualifier)}
+	order := station.Order{Value: o.Value, Form: uint64(a.Type)<<8 | uint64(o.Qualifier), Expires: new(s.expiryOf(a))}
 	switch a.Type.Element() {
 	case iec104.FloatElement:
 		group = site.SetpointGroup
@@ -57,6 +57,15 @@ func (s *session) command(r *edge.Request, a iec104.ASDU) {
 	default:
 		s.confirm(a, s.client.Direct(r, order))
 	}
+}
+
+// expiryOf counts a command's age from its arrival, or from its time tag if that is earlier.
+func (s *session) expiryOf(a iec104.ASDU) time.Time {
+	given := s.clock.Date().Add(-s.wire.Waited())
+	if tag := a.First().Time; a.Type.Timed() && tag.Before(given) {
+		given = tag
+	}
+	return given.Add(s.settings.MaxCommandAge)
 }
 
 func (s *session) ageOf(a iec104.ASDU) time.Duration { return s.clock.Date().Sub(a.First().Time) }

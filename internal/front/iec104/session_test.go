@@ -56,6 +56,45 @@ func TestSelectAndExecute(t *testing.T) {
 	b.wantReasons(policy.NotSelected, policy.Expired, policy.SafeLocal)
 }
 
+func TestACommandThatHasWaitedTooLongIsNotSent(t *testing.T) {
+	t.Parallel()
+	b := startBed(t)
+	m := b.master(b.Endpoints.IEC104)
+	b.Device.WhileWaiting(func() { b.Time.Advance(2 * time.Second) })
+	m.want(with(set(46), func(a *iec104.ASDU) {
+		a.Type, a.Objects[0].Time = iec104.SetFloatTimed, b.Time.Date().Add(-9*time.Second)
+	}), -7)
+	b.Device.WhileWaiting(func() { b.Time.Advance(11 * time.Second) })
+	m.want(set(47), -7)
+	b.WantSent()
+	b.wantReasons(policy.Expired, policy.Expired)
+}
+
+func TestACommandAgesInTheBacklog(t *testing.T) {
+	t.Parallel()
+	const age = 50 * time.Millisecond
+	b := startBed(t, func(s *config.IEC104Station) { s.MaxCommandAge = age })
+	m := b.master(b.Endpoints.IEC104)
+	m.holding = true
+	for range 12 {
+		m.send(read(meterIOA))
+		m.next()
+	}
+	m.send(read(meterIOA)) // Its answer waits for the window, and the command waits behind it.
+	m.send(set(46))
+	m.write(iec104.Frame{Control: iec104.TestAct})
+	if f, err := m.frames.Next(); err != nil || f.Control != iec104.TestConfirm {
+		t.Fatalf("the window is full, and yet came %+v, %v", f, err)
+	}
+	time.Sleep(2 * age)
+	m.acknowledge()
+	if _, a := m.answer(), m.answer(); a.Type != iec104.SetFloat || !a.Negative {
+		t.Errorf("the command was answered with %s (negative: %t)", a, a.Negative)
+	}
+	b.WantSent()
+	b.wantReasons(policy.Expired)
+}
+
 func TestRequireSelect(t *testing.T) {
 	t.Parallel()
 	b := startBed(t, func(s *config.IEC104Station) { s.RequireSelect = true })

@@ -34,7 +34,7 @@ func typeFor(contact, timed bool) iec104.Type {
 func objectOf(v station.Value) iec104.Object {
 	o := iec104.Object{Address: v.Item.IOA, Value: v.Number, Time: v.Time}
 	switch {
-	case v.State != station.Good:
+	case !v.Good:
 		o.Value, o.Quality = 0, iec104.Invalid
 	case isContact(v.Item):
 		o.Value += iec104.Off

@@ -1,6 +1,7 @@
 package iec104
 
 import (
+	"math"
 	"slices"
 	"testing"
 	"time"
@@ -44,6 +45,27 @@ func TestAnInterrogationShowsWhatEachRoleMaySee(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestASetpointIsInvalidWhileItsDeviceDoesNotVouchForIt(t *testing.T) {
+	t.Parallel()
+	b := startBed(t)
+	m, output := b.master(b.Endpoints.IEC104Monitor), b.Site.Generators[b.Generator].Setpoint
+	want := func(when string, mw float64, quality iec104.Quality) {
+		t.Helper()
+		m.send(read(setpointIOA))
+		if o := m.answer().First(); o.Value != mw || o.Quality != quality {
+			t.Errorf("%s: got %+v", when, o)
+		}
+	}
+	b.Sink.Holds(output, math.NaN(), true)
+	want("marked as bad", 0, iec104.Invalid)
+	b.Sink.Holds(output, 45, true)
+	want("good again", 45, 0)
+	b.Time.Advance(b.Config.Resolved().StaleAfter + time.Second)
+	want("with the device silent", 0, iec104.Invalid)
+	b.Sink.Heard(b.Site.Outputs[output].Device, 0, nil)
+	want("with the device back", 45, 0)
 }
 
 func TestAReportNeedsAMoveBeyondTheDeadband(t *testing.T) {

@@ -20,6 +20,12 @@ type Order struct {
 	Value float64
 	// Form is whatever else an operate must repeat from its select, such as a type, a qualifier or a sequence number.
 	Form uint64
+	// Expires, if set, is the date after which the order must not be sent. An operate need not repeat it.
+	Expires *time.Time
+}
+
+func (o Order) repeats(selected Order) bool {
+	return o.Item == selected.Item && o.Value == selected.Value && o.Form == selected.Form
 }
 
 // Outcome is how a command ended, in terms that each protocol has a code for.
@@ -129,7 +135,7 @@ func (s *Session) Operate(r *edge.Request, o Order) Outcome {
 	switch timeout := s.station.host.Config.Telecontrol.SelectTimeout; {
 	case selected.order.Item == nil:
 		return outcomeOf(r.Deny(o.command(), policy.NotSelected, "an operate with no select"))
-	case selected.order != o:
+	case !o.repeats(selected.order):
 		return outcomeOf(r.Deny(o.command(), policy.NotSelected, "an operate that differs from its select"))
 	case r.Arrived()-selected.at > timeout:
 		return outcomeOf(r.Deny(o.command(), policy.Expired, fmt.Sprintf("an operate over %s after its select", timeout)))
@@ -177,7 +183,7 @@ func (s *Session) refuse(unit string, reason policy.Reason, detail string) Outco
 
 func (o Order) command() edge.Command {
 	if o.Item.Kind == site.Switching {
-		return edge.Command{Breaker: &safety.Switch{Branch: o.Item.branch, Closed: o.Value == 1}}
+		return edge.Command{Breaker: &safety.Switch{Branch: o.Item.branch, Closed: o.Value == 1}, Expires: o.Expires}
 	}
-	return edge.Command{Generator: o.Item.Generator, MW: o.Value}
+	return edge.Command{Generator: o.Item.Generator, MW: o.Value, Expires: o.Expires}
 }

@@ -5,7 +5,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/sazt/sazt/broker"
 	"github.com/sazt/sazt/internal/edge"
 	"github.com/sazt/sazt/internal/site"
 )
@@ -25,22 +24,13 @@ type Session struct {
 	selected selection
 }
 
-// State says whether a value can be used.
-type State uint8
-
-// The states. The zero value gives nothing away.
-const (
-	Withheld State = iota
-	Stale
-	Good
-)
-
 // Value is an item as one client may know it.
 type Value struct {
 	Item *Item
-	// Number is in the item's unit, and 1 for a closed breaker. It is 0 unless State is Good.
+	// Number is in the item's unit, and 1 for a closed breaker. It is 0 unless Good is set.
 	Number float64
-	State  State
+	// Good is clear for a value that is withheld or stale. The two look alike, so a change between them is no event.
+	Good bool
 	// Time is when a good value was read from its device. For any other it is the present.
 	Time time.Time
 }
@@ -59,17 +49,14 @@ func (s *Session) View() View { return View{s, s.Glance(), s.station.host.Clock.
 func (v *View) Peek(item *Item) Value {
 	var reading edge.Reading
 	if item.Group == site.SetpointGroup {
-		reading.Value, reading.Hidden = v.glance.Setpoint(item.Generator)
+		reading.Value = v.glance.Setpoint(item.Generator)
 	} else {
 		reading = v.glance.Read(item.Channel)
 	}
-	switch {
-	case reading.Hidden || reading.Quality == broker.ObservationOnly && math.IsNaN(reading.Value):
-		return Value{Item: item, State: Withheld, Time: v.date}
-	case math.IsNaN(reading.Value) || math.Abs(reading.Value) > math.MaxFloat32:
-		return Value{Item: item, State: Stale, Time: v.date}
+	if reading.Hidden || math.IsNaN(reading.Value) || math.Abs(reading.Value) > math.MaxFloat32 {
+		return Value{Item: item, Time: v.date}
 	}
-	return Value{Item: item, Number: reading.Value, State: Good, Time: v.date.Add(-reading.Age)}
+	return Value{Item: item, Number: reading.Value, Good: true, Time: v.date.Add(-reading.Age)}
 }
 
 // Read is Peek for a value that answers an interrogation or a read. A change
@@ -80,19 +67,4 @@ func (v *View) Read(item *Item) Value {
 	defer s.mu.Unlock()
 	s.compare(value)
 	return value
-}
-
-// Recheck is for values that have waited, or that are to be sent again. It blanks each
-// one that the client may no longer have, and reports whether there was any.
-func (s *Session) Recheck(values []Value) (blanked bool) {
-	view := s.View()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for i, value := range values {
-		if now := view.Peek(value.Item); value.State == Good && now.State == Withheld {
-			values[i], blanked = now, true
-			s.mark(value.Item) // It may be back before the next scan.
-		}
-	}
-	return blanked
 }

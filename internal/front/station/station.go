@@ -4,7 +4,7 @@
 //
 // A session queues no values, only a mark for each item that has changed. A value is
 // read when it is asked for, under the rules then in force. So a front must ask only
-// once it can send, and must pass whatever it has held back through Recheck.
+// once it can send. DNP3 has its own rules for events and selects, which its wire keeps.
 package station
 
 import (

@@ -46,10 +46,12 @@ func (b *bed) show(mw float64) { b.Sink.Readings([]int{b.meter.Channel}, []float
 
 func (b *bed) isMeter(item *station.Item) bool { return item == b.meter }
 
-func (b *bed) want(when string, got []station.Value, state station.State, number float64) {
+func anyItem(*station.Item) bool { return true }
+
+func (b *bed) want(when string, got []station.Value, good bool, number float64) {
 	b.T.Helper()
-	if len(got) != 1 || got[0].State != state || got[0].Number != number {
-		b.T.Errorf("%s: got %+v, want one value of %g in state %d", when, got, number, state)
+	if len(got) != 1 || got[0].Good != good || got[0].Number != number {
+		b.T.Errorf("%s: got %+v, want one value of %g (good: %t)", when, got, number, good)
 	}
 }
 
@@ -66,18 +68,18 @@ func (b *bed) request() *edge.Request {
 func TestOnlyAChangeBeyondTheDeadbandIsAnEvent(t *testing.T) {
 	b := start(t, identity.Monitor)
 	if b.show(10.08); b.Scan() {
-		t.Errorf("a change within the deadband gave %+v", b.Take(nil, 100, nil))
+		t.Errorf("a change within the deadband gave %+v", b.Take(nil, 100, anyItem))
 	}
 	b.show(10.16)
-	b.want("after two small steps", b.events(), station.Good, 10.16)
+	b.want("after two small steps", b.events(), true, 10.16)
 	for mw := range 1000 {
 		b.show(float64(mw))
 		b.Scan()
 	}
-	b.want("after many changes", b.events(), station.Good, 999)
+	b.want("after many changes", b.events(), true, 999)
 	b.show(math.NaN())
-	b.want("with no value", b.events(), station.Stale, 0)
-	if b.Scan() || b.Pending(nil) {
+	b.want("with no value", b.events(), false, 0)
+	if b.Scan() {
 		t.Error("an event is left")
 	}
 }
@@ -86,34 +88,28 @@ func TestAValueThatAReadHasShownIsNotLeftStanding(t *testing.T) {
 	b := start(t, identity.Monitor)
 	b.show(20)
 	view := b.View()
-	b.want("the read", []station.Value{view.Read(b.meter)}, station.Good, 20)
+	b.want("the read", []station.Value{view.Read(b.meter)}, true, 20)
 	b.show(10)
-	b.want("back before any scan", b.events(), station.Good, 10)
+	b.want("back before any scan", b.events(), true, 10)
 }
 
 func TestNothingNotedBeforeARestrictionIsDeliveredAfterIt(t *testing.T) {
 	for name, c := range map[string]struct {
 		role   identity.Role
 		mode   policy.MeterMode
-		state  station.State
+		good   bool
 		number float64
 	}{
-		"isolated, to a monitor":         {identity.Monitor, policy.MeterIsolated, station.Withheld, 0},
-		"observation-only, to control":   {identity.Control, policy.MeterObservationOnly, station.Withheld, 0},
-		"observation-only, to a monitor": {identity.Monitor, policy.MeterObservationOnly, station.Good, 30},
+		"isolated, to a monitor":         {identity.Monitor, policy.MeterIsolated, false, 0},
+		"observation-only, to control":   {identity.Control, policy.MeterObservationOnly, false, 0},
+		"observation-only, to a monitor": {identity.Monitor, policy.MeterObservationOnly, true, 30},
 	} {
 		t.Run(name, func(t *testing.T) {
 			b := start(t, c.role)
 			b.show(30)
-			unconfirmed := b.events()
-			b.want("before", unconfirmed, station.Good, 30)
-			b.PutBack(unconfirmed)
+			b.Scan()
 			b.Rule(c.mode, policy.GeneratorFull)
-			b.want("marked before", b.Take(nil, 100, b.isMeter), c.state, c.number)
-			if blanked := b.Recheck(unconfirmed); blanked != (c.state == station.Withheld) {
-				t.Errorf("Recheck gave %t", blanked)
-			}
-			b.want("sent again", unconfirmed, c.state, c.number)
+			b.want("marked before", b.Take(nil, 100, b.isMeter), c.good, c.number)
 		})
 	}
 }
@@ -121,10 +117,10 @@ func TestNothingNotedBeforeARestrictionIsDeliveredAfterIt(t *testing.T) {
 func TestAnIsolatedGeneratorShowsNoSetpoint(t *testing.T) {
 	b := start(t, identity.Monitor)
 	view := b.View()
-	b.want("in full", []station.Value{view.Read(b.setpoint)}, station.Good, 45)
+	b.want("in full", []station.Value{view.Read(b.setpoint)}, true, 45)
 	b.Rule(policy.MeterFull, policy.GeneratorIsolated)
 	view = b.View()
-	b.want("isolated", []station.Value{view.Read(b.setpoint)}, station.Withheld, 0)
+	b.want("isolated", []station.Value{view.Read(b.setpoint)}, false, 0)
 }
 
 func TestBusyItemsStarveNoOther(t *testing.T) {
@@ -135,7 +131,7 @@ func TestBusyItemsStarveNoOther(t *testing.T) {
 	for round := range 2 {
 		b.show(float64(20 + round))
 		b.Scan()
-		got = b.Take(got, 1, nil)
+		got = b.Take(got, 1, anyItem)
 	}
 	if len(got) != 2 || got[0].Item != b.meter || got[1].Item != other {
 		t.Errorf("got %+v", got)
@@ -147,13 +143,13 @@ func TestReportsAreNotCountedAgainstTheRate(t *testing.T) {
 	b.Registry.Limits.RequestsPerS = 0.001
 	b.Session = b.connect(identity.Monitor)
 	b.show(20)
-	b.want("before any request", b.events(), station.Good, 20)
+	b.want("before any request", b.events(), true, 20)
 	_, first := b.Begin()
 	if _, second := b.Begin(); !first || second {
 		t.Errorf("the rate let through %t and %t, want the first alone", first, second)
 	}
 	b.show(30)
-	b.want("beyond the rate", b.events(), station.Good, 30)
+	b.want("beyond the rate", b.events(), true, 30)
 }
 
 func TestASelectServesOneOperateOfItsOwn(t *testing.T) {
