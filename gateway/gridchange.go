@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -60,6 +61,8 @@ func (g *Gateway) changeGrid(files *stateFiles, last snapshot, doubt error, logg
 	if err == nil {
 		if err = g.restore(kept); err != nil {
 			err = fmt.Errorf("%s cannot be used: %w", files.path(own), err)
+		} else if kept.InDoubt {
+			err = errors.New("this grid's newest state was lost before the grid was changed")
 		}
 	}
 	// Serials and versions belong to the directory, whose log and zones go on.
@@ -68,21 +71,15 @@ func (g *Gateway) changeGrid(files *stateFiles, last snapshot, doubt error, logg
 	change := fmt.Sprintf("the grid is now %s, and was %s, whose state is kept for its return",
 		describeGrid(g.grid.Name, len(g.grid.Meters), len(g.grid.Generators)), describeGrid(last.Grid, len(last.Meters), len(last.Generators)))
 	switch {
-	case doubt != nil:
-	case errors.Is(err, fs.ErrNotExist):
-		g.note("%s; modes, beliefs and overrides start afresh", change)
-		return nil
-	case err != nil:
-		doubt = err
-	case kept.InDoubt:
-		doubt = errors.New("this grid's newest state was lost before the grid was changed")
-	default:
+	case doubt == nil && err == nil:
 		g.note("%s; resuming this grid after epoch %d, whose modes and anchors hold for one epoch", change, g.state.Epoch)
-		return nil
+	case doubt == nil && errors.Is(err, fs.ErrNotExist):
+		g.note("%s; modes, beliefs and overrides start afresh", change)
+	default:
+		g.note("%s", change)
+		g.version += g.versionLead()
+		g.startInFallback(cmp.Or(doubt, err))
 	}
-	g.note("%s", change)
-	g.version += g.versionLead()
-	g.startInFallback(doubt)
 	return nil
 }
 

@@ -82,7 +82,7 @@ func parse(text []byte) (File, error) {
 	if err != nil {
 		return File{}, err
 	}
-	c, lines, notes := read.Case, read.Lines, append(read.Notes, fillReactances(read.Branches)...)
+	c, lines, notes := read.Case, read.Lines, slices.Concat(read.Notes, fillReactances(read.Branches))
 	if c.Meters == nil {
 		c.Meters = c.DeriveMeters()
 	}
