@@ -47,7 +47,7 @@ func (s *Screen) Switch(l safety.Ledger, order safety.Switch) (broken []safety.B
 		for _, reading := range readings(*o) {
 			for _, open := range changed {
 				for _, setpointMW := range states {
-					add(s.byPhysics(reading, open, order, standing{setpointMW, l.AheadMW})...)
+					add(s.byPhysics(reading, open, order, standing{setpointMW, l})...)
 				}
 			}
 		}

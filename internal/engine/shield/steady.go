@@ -26,10 +26,10 @@ type steady struct {
 	voltagePU []float64
 }
 
-// standing is a set of setpoints, and how far the generators lag the sum of the latest.
+// standing is a set of setpoints, and the ledger from which they come.
 type standing struct {
 	setpointMW []float64
-	aheadMW    float64
+	safety.Ledger
 }
 
 // byPhysics lists the limits that an order breaks, or breaks further, on one topology.
@@ -127,9 +127,11 @@ func (s *Screen) settle(o safety.Outlook, open []int, at standing, reactiveLimit
 	if err != nil {
 		return st
 	}
+	p.begin(setpointMW, at.Ledger)
+	surgeMW := p.from.surgeMW(0)
 	st.loading = make([]float64, len(g.Branches))
 	for _, d := range p.doubts {
-		st.loading[d.branch] = d.loading(flowMW[d.branch][0]-flowMW[d.branch][1]) + d.surgeLoading(at.aheadMW)
+		st.loading[d.branch] = d.loading(flowMW[d.branch][0]-flowMW[d.branch][1]) + d.surgeLoading(surgeMW)
 	}
 	return st
 }

@@ -25,7 +25,7 @@ func (o *origin) surgeMW(movedMW float64) float64 {
 }
 
 // bySurge is byFlows for the moments in which the generators are on their way. It needs the angles that drive has left.
-// A branch that is beyond its limit has as much room as one that is on it, so a surge only paces moves, and stops none for good.
+// A branch that is beyond its limit has as much room as one that is on it, so a surge that dies down only paces moves.
 func (p *picture) bySurge(toMW []float64) (allowed float64, b safety.Breach) {
 	allowed = ample
 	earlierMW, laterMW := p.from.surgeMW(0), p.from.surgeMW(p.movedMW(p.from.setpointMW, toMW))
@@ -52,5 +52,5 @@ func (r *rated) roomMW(flowMW float64) float64 { return max(min(r.highMW-flowMW,
 
 // surgeLoading is the share of its rating by which a surge takes the branch farther than it has room for.
 func (d *doubt) surgeLoading(surgeMW float64) float64 {
-	return max(d.surgeShare*math.Abs(surgeMW)-d.surgeRoomMW, 0) / d.ratingMW
+	return max(d.surgeShare*surgeMW-d.surgeRoomMW, 0) / d.ratingMW
 }

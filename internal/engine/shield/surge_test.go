@@ -76,6 +76,26 @@ func TestABreakerStaysClosedThroughASurge(t *testing.T) {
 	}
 }
 
+func TestAnUnconfirmedWriteIsASurgeToABreaker(t *testing.T) {
+	g := grid.PaperIEEE30()
+	o := calm(g)
+	o.Limits.MaxSurge = 0.05
+	s, sentMW, denied := screenOf(t, g, o), slices.Clone(o.SetpointMW), 0
+	sentMW[0] += 70
+	for branch := range g.Branches {
+		order, landed := safety.Switch{Branch: branch}, safety.Ledger{SentMW: sentMW, HeldMW: sentMW, AheadMW: 70}
+		if s.Switch(settled(sentMW), order) != nil || s.Switch(landed, order) == nil {
+			continue
+		}
+		if denied++; s.Switch(safety.Ledger{SentMW: sentMW, HeldMW: o.SetpointMW}, order) == nil {
+			t.Errorf("%s may open while the write is on its way, and not once it has landed", g.BranchIDs[branch])
+		}
+	}
+	if denied == 0 {
+		t.Error("the surge denied no opening")
+	}
+}
+
 func TestGovernorsAtTheirLimitsNarrowTheMiddleOfTheBand(t *testing.T) {
 	g := grid.PaperIEEE30()
 	reachHz := func(setpointMW []float64) float64 {
