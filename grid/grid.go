@@ -22,7 +22,7 @@ import (
 // IEEE30 returns the built-in 30-bus grid. It is shared, so it must not be changed.
 func IEEE30() *Grid { return grid.IEEE30() }
 
-// Load reads a MATPOWER case, a JSON grid or a built-in one such as "ieee118", and refuses one that cannot run.
+// Load reads a MATPOWER case, a JSON grid or a built-in one such as "illinois200", and refuses one that cannot run.
 func Load(path string) (*Grid, error) {
 	if path == "" {
 		return nil, errors.New("the grid's path is empty; give a MATPOWER case or a JSON grid")

@@ -32,7 +32,7 @@ const standardOutput = "-"
 func gridCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "grid [FILE] [--export [OUT]]", Short: "Check and summarise a MATPOWER case or a JSON grid, or list the built-in grids",
-		Example: "  sazt grid\n  sazt grid ieee118\n  sazt grid case118.m --physics ac --json\n  sazt grid case118.m --export case118.json",
+		Example: "  sazt grid\n  sazt grid illinois200\n  sazt grid case118.m --physics ac --json\n  sazt grid case118.m --export case118.json",
 	}
 	asJSON := jsonFlag(cmd)
 	var physics config.Physics

@@ -8,8 +8,8 @@ import (
 	"github.com/sazt/sazt/internal/power/grid"
 )
 
-//go:embed builtin/pglib_opf_case118_ieee.m
-var ieee118 []byte
+//go:embed builtin/pglib_opf_case200_activ.m
+var illinois200 []byte
 
 // DefaultName is that of the grid on which sazt runs unless it is given another.
 const DefaultName = "ieee30"
@@ -27,10 +27,10 @@ var BuiltIns = []BuiltIn{
 		func() (File, error) { return File{Case: grid.IEEE30().Source}, nil },
 	},
 	{
-		"ieee118", "The IEEE 118-bus system, with ratings and costs",
-		"(c) 1999 Richard D. Christie, University of Washington; unchanged from the IEEE PES Power Grid Library v23.07, " +
+		"illinois200", "A synthetic 200-bus grid in central Illinois, with ratings and costs",
+		"(c) 2017 A.B. Birchfield, T. Xu, K.M. Gegner, K.S. Shetye, and T.J. Overbye; unchanged from the IEEE PES Power Grid Library v23.07, " +
 			"https://github.com/power-grid-lib/pglib-opf, under https://creativecommons.org/licenses/by/4.0/",
-		func() (File, error) { return parse(ieee118) },
+		func() (File, error) { return parse(illinois200) },
 	},
 }
 

@@ -71,15 +71,15 @@ func TestOtherFormatsAreToldHowToConvert(t *testing.T) {
 func TestBuiltInNamesGiveWayOnlyToFiles(t *testing.T) {
 	own := awkwardText()
 	t.Chdir(t.TempDir())
-	if err := os.Mkdir("ieee118", 0o700); err != nil {
+	if err := os.Mkdir("illinois200", 0o700); err != nil {
 		t.Fatal(err)
 	}
-	for name, buses := range map[string]int{"ieee30": 30, "ieee118": 118} {
+	for name, buses := range map[string]int{"ieee30": 30, "illinois200": 200} {
 		if f, err := Load(name); err != nil || len(must(Build(f.Case)).Buses) != buses || f.Credit == "" {
 			t.Errorf("%s has %d buses and the credit %q: %v", name, len(f.Buses), f.Credit, err)
 		}
 	}
-	if _, err := Read(filepath.Join("no", "ieee30")); err == nil || !strings.Contains(err.Error(), "ieee30 or ieee118") {
+	if _, err := Read(filepath.Join("no", "ieee30")); err == nil || !strings.Contains(err.Error(), "ieee30 or illinois200") {
 		t.Errorf("a missing file: %v", err)
 	}
 	if err := os.WriteFile("ieee30", []byte(own), 0o600); err != nil {
