@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/HdrHistogram/hdrhistogram-go"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/sazt/sazt/internal/api"
 	"github.com/sazt/sazt/internal/audit/journal"
@@ -34,6 +35,8 @@ type decider struct {
 	// last is the latest epoch, and belief what it believed.
 	last   record.Decision
 	belief []float64
+	// shedMW is what the last orders were to shed at each bus.
+	shedMW []float64
 	// began is when that epoch began.
 	began time.Time
 	// unreported counts the epochs in a row without a detector's report.
@@ -78,6 +81,7 @@ func (g *Gateway) epoch() (installed bool, dispatched func()) {
 	var orders edge.Orders
 	if ack.Installed && d.Evidence.DemandMW > 0 && (g.config.Dispatch == config.Internal || survey.ShedMW > 0) {
 		orders = g.orders(&d)
+		g.shedMW = orders.ShedMW
 	}
 	_, _ = g.journal.Record(d) // Record raises the alarm, and then commands are refused.
 
@@ -162,6 +166,9 @@ func (g *Gateway) decideCommands(d *record.Decision, survey surveyed) journal.Ac
 		Meters: sample.Meters, ReadingsMW: sample.ReadingsMW, Contacts: g.contacts(sample), OutputMW: outputMW, AnchorMW: survey.AnchorMW,
 		ForecastMW: load.ForecastMW, Unavailable: survey.Unavailable, Overrides: d.Evidence.Telemetry.Overrides,
 	}
+	if orderedMW := grid.Sum(g.shedMW); orderedMW > 0 && survey.ShedMW > 0 { // Not every order may have arrived.
+		evidence.ShedMW = floats.ScaleTo(make([]float64, len(g.shedMW)), min(survey.ShedMW/orderedMW, 1), g.shedMW)
+	}
 	evidence.Delays, evidence.Late = g.weighDelays(survey.Delays)
 	evidence.Slow = g.inspector.Date(sample.Slow, evidence, g.state.Switching)
 	d.Evidence.Command, d.Evidence.Scan, d.Evidence.DemandMW, d.Evidence.FrequencyHz = evidence, sample.Scan, load.DemandMW, sample.FrequencyHz
@@ -206,7 +213,7 @@ func (g *Gateway) orders(d *record.Decision) edge.Orders {
 			setpointMW[i] = math.NaN()
 		}
 	}
-	return edge.Orders{SetpointMW: g.screenDispatch(d, setpointMW), ShedMW: shedMW}
+	return edge.Orders{SetpointMW: g.screenDispatch(d, setpointMW, shedMW), ShedMW: shedMW}
 }
 
 // announce tells the console of what changed in this epoch, other than modes.

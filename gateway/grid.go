@@ -84,11 +84,11 @@ func (g *Gateway) watchGrid(d record.Decision) {
 		g.watch("frequency", math.Abs(hz-limits.NominalHz) > limits.FrequencyBandHz, 1,
 			says("the frequency is %.2f Hz, more than %g Hz from %g", hz, limits.FrequencyBandHz, limits.NominalHz), says("the frequency is back at %.2f Hz", hz))
 	}
-	if internal := g.config.Dispatch == config.Internal; d.Cut != nil && d.Command.Outcome != engine.DispatchFailed {
+	shortfall := d.Command.Shortfall(g.grid)
+	if internal := g.config.Dispatch == config.Internal; d.Cut != nil && !g.paced && shortfall == "" {
 		g.watch("dispatch", true, lastingEpochs, says("the shield cuts the gateway's own dispatch, because %s", d.Cut.Limit), nil)
 	} else if !internal || d.Command.Outcome != engine.Hold {
-		g.watch("dispatch", internal && d.Command.Outcome == engine.DispatchFailed, lastingEpochs,
-			says("the generators only follow the load, because %s", strings.Join(d.Command.Reasons, "; ")), says("dispatch no longer fails"))
+		g.watch("dispatch", internal && shortfall != "", lastingEpochs, says("%s", shortfall), says("dispatch no longer fails"))
 	}
 }
 

@@ -19,6 +19,8 @@ type shieldState struct {
 	shielding *safety.Outlook
 	// agreedMW has the setpoints of the last outlook that every zone installed. Until this term has had one, each edge goes by its own.
 	agreedMW []float64
+	// paced says that the last cut of the gateway's own setpoints only spread a move over more epochs.
+	paced bool
 }
 
 // screenFor is how an edge reaches the shield.
@@ -66,12 +68,11 @@ func (g *Gateway) agreeOn(ack journal.Ack) {
 
 // screenDispatch returns the gateway's own setpoints as the shield lets them go, and
 // puts a cut in d. They are judged together, since one makes room for another.
-func (g *Gateway) screenDispatch(d *record.Decision, wantedMW []float64) []float64 {
+func (g *Gateway) screenDispatch(d *record.Decision, wantedMW, shedMW []float64) []float64 {
 	if g.shielding == nil {
 		return wantedMW
 	}
-	o := *g.shielding
-	o.ZoneOf, o.EarlierMW = nil, nil
+	o := g.shield.ForDispatch(*g.shielding, d.Evidence.Command, d.Command, shedMW)
 	screen, err := g.shield.Screen(o)
 	if err != nil { // No edge would have taken the rules either.
 		return slices.Repeat([]float64{math.NaN()}, len(wantedMW))
@@ -79,6 +80,7 @@ func (g *Gateway) screenDispatch(d *record.Decision, wantedMW []float64) []float
 	allowedMW, stopped := screen.Dispatch(wantedMW)
 	if stopped.Reason != "" {
 		d.Cut = record.NewCut(o, wantedMW, allowedMW, stopped.Reason, screen.Explain(stopped))
+		g.paced = stopped.Brief
 	}
 	return allowedMW
 }

@@ -132,6 +132,9 @@ type PseudoMeasurement = engine.PseudoMeasurement
 // Losses say how the grid differs from its DC model, near the estimate in use.
 type Losses = engine.Losses
 
+// Overload is a branch that is planned to carry more than its rating.
+type Overload = engine.Overload
+
 // Request is the epoch's dispatch request, before any mode clamps it.
 type Request = engine.Request
 

@@ -61,6 +61,7 @@ func newWorld(o Options, s scenario, c clock.Clock) *world {
 		// A network that no gateway has restricted is open.
 		rules: field.PeerRules{Authority: slices.Repeat([]float64{1}, len(o.Grid.Meters))},
 	}
+	load.Fit(w.physics)
 	for generator, mw := range o.LockStepFromMW[:min(len(o.LockStepFromMW), len(o.Grid.Generators))] {
 		w.physics.SetSetpoint(generator, mw)
 	}

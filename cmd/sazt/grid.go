@@ -1,8 +1,6 @@
 package main
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -13,7 +11,6 @@ import (
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/internal/power/gridfile"
-	"github.com/sazt/sazt/internal/site/field"
 )
 
 // gridSummary is what `grid --json` prints. It counts rows, in service or not.
@@ -81,7 +78,7 @@ func gridCommand() *cobra.Command {
 		if *asJSON {
 			return printJSON(summary)
 		}
-		return printGrid(file, g, physics == config.DC)
+		return printGrid(file, g, physics)
 	}
 	return cmd
 }
@@ -135,18 +132,17 @@ func exportGrid(c grid.Case, path string) error {
 
 // describePhysics says which physics an emulated plant would run the grid on, and
 // returns each branch row's flow at the case's outputs, on AC if that has a solution.
-func describePhysics(g *grid.Grid, askedForDC bool) (text string, flowsMW []float64) {
-	if askedForDC {
+func describePhysics(g *grid.Grid, asked config.Physics) (text string, flowsMW []float64) {
+	if asked == config.DC {
 		return "DC, as asked", gridfile.FlowsMW(g.Source, g)
 	}
 	solution, flowsMW, unsolved := gridfile.SolveAC(g)
 	if unsolved != nil {
 		flowsMW = gridfile.FlowsMW(g.Source, g)
 	}
-	_, _, obstacle := config.AC.Apply(g, config.Emulated)
-	switch {
+	switch obstacle := asked.ObstacleToAC(g, config.Emulated); {
 	case obstacle != nil:
-		return "DC, because " + errors.Unwrap(obstacle).Error(), flowsMW
+		return "DC, because " + obstacle.Error(), flowsMW
 	case unsolved != nil:
 		return "AC, though at the case's own outputs " + unsolved.Error(), flowsMW
 	}
@@ -157,10 +153,10 @@ func describePhysics(g *grid.Grid, askedForDC bool) (text string, flowsMW []floa
 		solution.LossMW(), at(slices.Min(solution.VoltagePU)), at(slices.Max(solution.VoltagePU))), flowsMW
 }
 
-func printGrid(file gridfile.File, g *grid.Grid, askedForDC bool) error {
+func printGrid(file gridfile.File, g *grid.Grid, asked config.Physics) error {
 	c := g.Source
 	var unrated, overloaded int
-	physics, flowsMW := describePhysics(g, askedForDC)
+	physics, flowsMW := describePhysics(g, asked)
 	for i, mw := range flowsMW {
 		switch b := c.Branches[i]; {
 		case b.OutOfService:
@@ -171,10 +167,6 @@ func printGrid(file gridfile.File, g *grid.Grid, askedForDC bool) error {
 		}
 	}
 	lowMW, highMW := g.CapacityMW()
-	live := "yes"
-	if err := cmp.Or(field.CheckLive(c), g.CheckSupply()); err != nil {
-		live = "no: " + err.Error()
-	}
 	table := newTable(os.Stdout)
 	fmt.Fprintf(table, "Grid\t%s, on %g MVA, with reference bus %d\n", g.Name, g.BaseMVA, g.ReferenceBus)
 	fmt.Fprintf(table, "Buses\t%d, %d in service\n", len(c.Buses), len(g.Buses))
@@ -183,7 +175,7 @@ func printGrid(file gridfile.File, g *grid.Grid, askedForDC bool) error {
 	fmt.Fprintf(table, "Load\t%.1f MW, of which %.1f MW in shunts\n", g.TotalLoadMW, g.TotalShuntMW)
 	fmt.Fprintf(table, "Endpoints\t%d for %d angles, with %d peer links\n", len(g.Meters), g.States, len(g.PeerLinks))
 	fmt.Fprintf(table, "Physics\t%s\n", physics)
-	fmt.Fprintf(table, "Runs live\t%s\n", live)
+	fmt.Fprintf(table, "Runs live\t%s\n", describeLive(g, asked))
 	for _, note := range file.Notes {
 		fmt.Fprintf(table, "Assumed\t%s\n", note)
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/sazt/sazt/internal/power/dispatch"
 	"github.com/sazt/sazt/internal/power/flow"
 	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/internal/text/strictyaml"
@@ -58,7 +59,7 @@ func PhysicsOf(g *grid.Grid) Physics {
 // cannot work. Where AC was chosen, that is an error instead.
 func (p Physics) Apply(g *grid.Grid, plant Plant) (applied *grid.Grid, notice string, err error) {
 	if p != DC {
-		obstacle := obstacleToAC(g, plant)
+		obstacle := p.ObstacleToAC(g, plant)
 		if obstacle == nil {
 			return g, "", nil
 		}
@@ -74,20 +75,32 @@ func (p Physics) Apply(g *grid.Grid, plant Plant) (applied *grid.Grid, notice st
 	return applied, notice, err
 }
 
-// obstacleToAC tries the operating point from which an emulated plant starts.
-// For a plant of the user's own, the case's written one will do as well.
-func obstacleToAC(g *grid.Grid, plant Plant) error {
+// peakLoad is about the most that an emulated load reaches, over its base.
+const peakLoad = 1.1
+
+// ObstacleToAC tries the operating point from which an emulated plant starts and, unless AC was asked
+// for, its peak load. For a plant of the user's own, the case's written point will do as well.
+func (p Physics) ObstacleToAC(g *grid.Grid, plant Plant) error {
 	if !g.AC {
 		return errors.New("it has no AC data: no generator in service holds a voltage")
 	}
-	solver := flow.NewNetwork(g).NewSolver()
-	_, err := solver.Solve(flow.Problem{GenerationMW: g.ProportionalMW(g.TotalLoadMW), LoadMVA: flow.BaseLoadMVA(g, 1), Sharing: flow.AmongGenerators, ReactiveLimits: plant != NoPlant})
-	switch {
-	case err == nil:
-		return nil
-	case plant != NoPlant:
-		return fmt.Errorf("%w (an emulated plant shares the load among the generators by their capacity)", err)
+	if plant == NoPlant {
+		solver := flow.NewNetwork(g).NewSolver()
+		_, err := solver.Solve(flow.Problem{GenerationMW: g.ProportionalMW(g.TotalLoadMW), LoadMVA: flow.BaseLoadMVA(g, 1), Sharing: flow.AmongGenerators})
+		if err != nil {
+			_, err = solver.Solve(flow.Written(g))
+		}
+		return err
 	}
-	_, err = solver.Solve(flow.Written(g))
-	return err
+	startMW, err := dispatch.Start(g)
+	if err != nil {
+		return fmt.Errorf("%w (at the outputs from which an emulated plant starts)", err)
+	}
+	if p == AC {
+		return nil
+	}
+	if _, err := dispatch.FlowAt(g, startMW, peakLoad); err != nil {
+		return fmt.Errorf("%w (at %.0f%% of the load, which an emulated plant reaches)", err, 100*peakLoad)
+	}
+	return nil
 }

@@ -4,7 +4,9 @@ import (
 	"math"
 	"math/cmplx"
 	"slices"
+	"sync"
 
+	"github.com/sazt/sazt/internal/power/dispatch"
 	"github.com/sazt/sazt/internal/power/estimator"
 	"github.com/sazt/sazt/internal/power/flow"
 	"github.com/sazt/sazt/internal/power/grid"
@@ -14,6 +16,8 @@ import (
 type acModels struct {
 	network *flow.Network
 	model   *estimator.ACModel
+	// start is the dispatch near the case's own outputs. It is worked out when it is first needed.
+	start func() ([]float64, error)
 }
 
 func newACModels(g *grid.Grid, p EstimatorParams) *acModels {
@@ -22,7 +26,7 @@ func newACModels(g *grid.Grid, p EstimatorParams) *acModels {
 	}
 	return &acModels{flow.NewNetwork(g), estimator.NewACModel(g, estimator.ACParams{
 		ImpedanceSigma: p.ImpedanceSigma, HeldVoltageSigmaPU: p.HeldVoltageSigmaPU, FloorMW: p.NoiseFloorPU * g.BaseMVA, Significance: p.Significance,
-	})}
+	}), sync.OnceValues(func() ([]float64, error) { return dispatch.Start(g) })}
 }
 
 // ACSample fits one set of readings to the AC equations, on one topology at a

@@ -182,6 +182,12 @@ type Losses struct {
 	FlowOffsetMW []float64 `json:"flow_offset_mw,omitzero"`
 }
 
+// Overload is a branch that is planned to carry more than its rating. Loading is the share of it.
+type Overload struct {
+	Branch  int     `json:"branch"`
+	Loading float64 `json:"loading"`
+}
+
 // CommandTerms are the parts of the command objective, before weighting.
 type CommandTerms struct {
 	Cyber   float64 `json:"r_cyber"`
@@ -213,7 +219,9 @@ type CommandDecision struct {
 	// IslandMW is what the generators that are cut off make. It is the part of the demand that the live grid does not serve.
 	IslandMW float64 `json:"island_mw,omitzero"`
 	Request  Request `json:"request"`
-	Outcome  Outcome `json:"outcome"`
+	// Overload is the worst that the request leaves, if no step could bring every branch within its rating.
+	Overload *Overload `json:"overload,omitzero"`
+	Outcome  Outcome   `json:"outcome"`
 	// Reasons say in plain words why Outcome is not Selected.
 	Reasons []string `json:"reasons,omitzero"`
 	// Modes are the effective modes.

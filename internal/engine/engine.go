@@ -58,18 +58,18 @@ type constants struct {
 	loadShares []loadShare
 }
 
-// New checks p, draws the attack bank and, unless p gives it, calibrates the headroom.
+// New checks p, draws the attack bank and, for the paper's dispatch, calibrates the headroom unless p gives it.
 func New(g *grid.Grid, p Params) (*Engine, error) {
 	if err := p.Validate(); err != nil {
 		return nil, err
 	}
-	c := newConstants(g, p)
+	c := newConstants(g, p.scaledTo(g.TotalLoadMW))
 	if err := c.checkGrid(); err != nil {
 		return nil, err
 	}
 	c.ac = newACModels(g, p.Estimator)
 	c.bank = c.model.NewBank(c.model.GaussianDirections(p.Seed, p.BankSize), p.Telemetry.AttackScale)
-	if p.HeadroomMW == 0 {
+	if p.HeadroomMW == 0 && p.Dispatch.HeadroomSigmas == 0 {
 		var err error
 		if c.params.HeadroomMW, err = c.newEngine().calibrateHeadroomMW(); err != nil {
 			return nil, err
@@ -98,13 +98,11 @@ func newConstants(g *grid.Grid, p Params) *constants {
 	for _, gen := range g.Generators {
 		c.generatorIDs = append(c.generatorIDs, gen.ID)
 	}
-	for _, b := range g.Branches {
-		mw := math.Inf(1)
-		if b.RateMW > 0 {
-			mw = p.RatingScale * b.RateMW
+	c.ratingMW = dispatch.RatingsMW(g, p.RatingScale)
+	for _, mw := range c.ratingMW {
+		if !math.IsInf(mw, 1) {
 			c.totalRatingMW += mw
 		}
-		c.ratingMW = append(c.ratingMW, mw)
 	}
 	return c
 }
@@ -145,7 +143,7 @@ func (e *Engine) Clone() *Engine { return e.newEngine() }
 // Grid returns the grid that the Engine decides on, with no branch switched out.
 func (e *Engine) Grid() *grid.Grid { return e.grid }
 
-// Params returns the parameters in use, with the headroom resolved.
+// Params returns the parameters in use, with a calibrated headroom and the figures of a small grid resolved.
 func (e *Engine) Params() Params { return e.params }
 
 // Bank returns the attacks that telemetry modes are scored against.

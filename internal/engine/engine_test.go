@@ -167,7 +167,7 @@ func TestBadParamsAreRefusedByKey(t *testing.T) {
 		"telemetry.search.restore_up_to": func(p *Params) { p.Telemetry.Search.RestoreUpTo = 0.5 },
 		"command.search.max_moves":       func(p *Params) { p.Command.Search.MaxMoves = 12 },
 		"rating_scale":                   func(p *Params) { p.RatingScale = math.NaN() },
-		"headroom_mw":                    func(p *Params) { p.RatingScale = 0.01 },
+		"headroom_mw":                    func(p *Params) { p.RatingScale, p.Dispatch.HeadroomSigmas = 0.01, 0 },
 	} {
 		p := DefaultParams()
 		spoil(&p)

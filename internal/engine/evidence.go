@@ -74,6 +74,8 @@ type CommandEvidence struct {
 	AnchorMW []float64 `json:"anchor_mw"`
 	// ForecastMW is the coming total demand. If it is not positive, it is unknown.
 	ForecastMW float64 `json:"forecast_mw"`
+	// ShedMW is what the gateway has had shed at each bus, or nil if nothing.
+	ShedMW []float64 `json:"shed_mw,omitzero"`
 	// Unavailable lists generators that cannot be commanded now. They are
 	// predicted and balanced as holding their anchor, whatever their mode.
 	Unavailable []int `json:"unavailable,omitzero"`

@@ -37,7 +37,10 @@ type Params struct {
 	RatingScale float64 `json:"rating_scale" yaml:"rating_scale"`
 	// LoadScale multiplies the base load during calibration.
 	LoadScale float64 `json:"load_scale" yaml:"load_scale"`
-	// HeadroomMW is kept free on each rated branch by dispatch. New calibrates it if it is 0.
+	// SmallGridMW is the load below which the defaults in MW shrink with the grid. At 0 they never do.
+	SmallGridMW float64 `json:"small_grid_mw" yaml:"small_grid_mw"`
+	// HeadroomMW is kept free on each rated branch by dispatch. If it is 0, each
+	// branch has its own or, in the paper's dispatch, New calibrates one for all.
 	HeadroomMW float64 `json:"headroom_mw" yaml:"headroom_mw"`
 	// StaticTerm counts r_static in the ranking. The static screen holds either way.
 	StaticTerm bool `json:"static_term" yaml:"static_term"`
@@ -274,6 +277,11 @@ type DispatchParams struct {
 	// LoadSigma is the standard deviation of the load over its forecast.
 	LoadSigma float64 `json:"load_sigma" yaml:"load_sigma"`
 	MaxPivots int     `json:"max_pivots" yaml:"max_pivots"`
+	// HeadroomSigmas is for how many standard deviations of the load each branch and generator keeps
+	// room. At 0, dispatch is the paper's: it has one headroom, and fails if a limit cannot be met.
+	HeadroomSigmas float64 `json:"headroom_sigmas" yaml:"headroom_sigmas"`
+	// ShedAbove is the share of its rating beyond which a branch is worth shedding load for.
+	ShedAbove float64 `json:"shed_above" yaml:"shed_above"`
 }
 
 // FrequencyParams define the frequency snapshot and its stress.
@@ -303,13 +311,37 @@ type CalibrationParams struct {
 func UnrecordedParams() Params {
 	p := DefaultParams()
 	p.Robust.SpareSigmas, p.Robust.Meters.MarginalDwellEpochs = 0, 0
+	return p.WithPaperDispatch()
+}
+
+// WithPaperDispatch returns p with the paper's dispatch, and with figures in MW that are the same on any grid.
+func (p Params) WithPaperDispatch() Params {
+	p.Dispatch.HeadroomSigmas, p.SmallGridMW = 0, 0
+	return p
+}
+
+// scaledTo shrinks each figure in MW that is at its default, if the load is below SmallGridMW.
+// One that has been set, or has been shrunk already, stays as it is.
+func (p Params) scaledTo(loadMW float64) Params {
+	if !(loadMW > 0 && loadMW < p.SmallGridMW) {
+		return p
+	}
+	figures := func(p *Params) []*float64 {
+		return []*float64{&p.Inspection.ToleranceMW, &p.Inspection.FrozenStepMW, &p.Command.MinStepMW, &p.Dispatch.LoadCapFloorMW}
+	}
+	defaults := figures(new(DefaultParams()))
+	for i, mw := range figures(&p) {
+		if *mw == *defaults[i] {
+			*mw *= loadMW / p.SmallGridMW
+		}
+	}
 	return p
 }
 
 // DefaultParams returns the values of a live gateway.
 func DefaultParams() Params {
 	return Params{
-		Policy: Robust, BankSize: 500, RatingScale: 1, LoadScale: 1,
+		Policy: Robust, BankSize: 500, RatingScale: 1, LoadScale: 1, SmallGridMW: 100,
 		StaticTerm: true, DynamicTerm: true,
 		InitialBelief: 0.002, FreshCompromise: 0.002, FreezeWithoutEvidence: true,
 		Delays: Delays{FullS: 0.10, GuardedS: 0.20, SafeLocalS: 0.02, JitterS: 0.03},
@@ -351,7 +383,7 @@ func DefaultParams() Params {
 		},
 		Dispatch: DispatchParams{
 			RedispatchCost: 1, ShedCost: 1000, ShedShare: 0.2,
-			LoadCapFactor: 4, LoadCapFloorMW: 1, LoadSigma: 0.02, MaxPivots: 5000,
+			LoadCapFactor: 4, LoadCapFloorMW: 1, LoadSigma: 0.02, MaxPivots: 5000, HeadroomSigmas: 3, ShedAbove: 1.1,
 		},
 		Frequency: FrequencyParams{
 			HorizonS: 5, StepS: 0.05, SettledHz: 0.05, DeviationScaleHz: 0.5, RoCoFScaleHzPerS: 0.5,

@@ -35,15 +35,20 @@ func (e *Engine) inferLoadMW(injectionMW, outputMW []float64, totalMW float64) [
 	return loadMW
 }
 
-// solveDispatch plans as if every generator but the pinned ones were in full: the request is made
+// dispatchProblem plans as if every generator but the pinned ones were in full: the request is made
 // once, before the modes, so that each candidate is judged on the same one.
-func (e *Engine) solveDispatch(loadMW, anchorMW []float64, losses Losses, pinned []int) (dispatch.Solution, error) {
+func (e *Engine) dispatchProblem(loadMW, anchorMW []float64, losses Losses, pinned []int) dispatch.Problem {
 	p := dispatch.Problem{LoadMW: loadMW, AnchorMW: anchorMW, LowMW: make([]float64, len(anchorMW)), HighMW: make([]float64, len(anchorMW))}
 	p.LossMW, p.FlowOffsetMW = losses.MW, losses.FlowOffsetMW
 	for i, mode := range holding(make([]generatorMode, len(anchorMW)), pinned) {
 		p.LowMW[i], p.HighMW[i] = e.Envelope(i, mode, anchorMW[i])
 	}
-	return e.solver.Solve(p)
+	return p
+}
+
+// solveDispatch is the paper's dispatch.
+func (e *Engine) solveDispatch(loadMW, anchorMW []float64, losses Losses, pinned []int) (dispatch.Solution, error) {
+	return e.solver.Solve(e.dispatchProblem(loadMW, anchorMW, losses, pinned))
 }
 
 func requestOf(s dispatch.Solution) Request {
@@ -96,12 +101,10 @@ func (e *Engine) plan(d *CommandDecision, s *State, ev CommandEvidence) *predict
 		if e.grid.AC { // The paper's request counts even on generators that cannot be commanded.
 			pinned, d.Losses.FlowOffsetMW = slices.Concat(d.Down, ev.Unavailable), e.flowOffsetMW(s.Operating)
 		}
-		loadMW = e.inferLoadMW(e.injectionsMW(s), outputMW, totalMW)
+		loadMW = e.inferLoadMW(e.plannedInjectionsMW(s, outputMW, ev.ShedMW), outputMW, totalMW)
 		d.LoadMW = loadMW
-		if solution, err := e.solveDispatch(loadMW, anchorMW, d.Losses, pinned); err != nil {
+		if err := e.request(d, anchorMW, pinned); err != nil {
 			d.Outcome, d.Reasons = DispatchFailed, []string{err.Error()}
-		} else {
-			d.Request = requestOf(solution)
 		}
 	}
 	return e.newPredictor(anchorMW, d.Request, loadMW, d.Losses, slices.Concat(ev.Unavailable, unknownAnchors, d.Down), ev.Delays)

@@ -120,7 +120,18 @@ func TestSilencedMeterShieldsNoSuspect(t *testing.T) {
 }
 
 func TestSuspicionOfEverythingLeavesTheGridBalanced(t *testing.T) {
-	e := newLiveEngine(t)
+	live := newLiveEngine(t)
+	t.Run("the paper's dispatch", func(t *testing.T) {
+		e := newTestEngine(t, live.Grid(), func(p *Params) { *p = live.Params().WithPaperDispatch() })
+		suspectEverythingFor40Epochs(t, e, func(modes []generatorMode) bool { return slices.Max(modes) == isolated })
+	})
+	// Its operating points include one at which the screen needs a little of every generator.
+	t.Run("the default dispatch", func(t *testing.T) {
+		suspectEverythingFor40Epochs(t, live, func(modes []generatorMode) bool { return slices.Max(modes) == isolated || slices.Min(modes) > full })
+	})
+}
+
+func suspectEverythingFor40Epochs(t *testing.T, e *Engine, restricted func([]generatorMode) bool) {
 	for seed := range uint64(10) {
 		w := newWorld(e, seed, 0)
 		for range 5 {
@@ -129,7 +140,7 @@ func TestSuspicionOfEverythingLeavesTheGridBalanced(t *testing.T) {
 		for n := range 40 {
 			w.suspectEverything()
 			r := w.step()
-			if r.Telemetry.Violations != nil || r.Command.Violations != nil || slices.Max(r.Command.Modes) != isolated {
+			if r.Telemetry.Violations != nil || r.Command.Violations != nil || !restricted(r.Command.Modes) {
 				t.Fatalf("seed %d, epoch %d: %+v, %+v", seed, n, r.Telemetry.Violations, r.Command)
 			}
 			for _, factor := range []float64{0.92, 1.08} {

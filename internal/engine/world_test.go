@@ -28,6 +28,7 @@ func newTestEngine(tb testing.TB, g *grid.Grid, adjust func(*Params)) *Engine {
 func campaignParams(p *Params) {
 	p.InitialBelief, p.FreshCompromise, p.FreezeWithoutEvidence = 5./55, 0, false
 	p.LoadScale, p.RatingScale = 1.1, 1.7
+	*p = p.WithPaperDispatch()
 }
 
 // world is a plant in memory, with a hidden adversary, around an engine.

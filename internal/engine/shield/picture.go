@@ -168,7 +168,9 @@ func (s *Shield) rateBranches(p *picture, o safety.Outlook) {
 		perMW, _ := p.lines[branch].flowMW(p.angles)
 		risenMW, fallenMW, briefMW := perMW*(o.RiseMW+p.marginMW), -perMW*(o.FallMW+p.marginMW), briefLoading*ratingMW
 		upMW, downMW := p.lines[branch].flowMW(drifted)
-		d.leastMW, d.mostMW = d.leastMW+min(min(risenMW, fallenMW, upMW, downMW)+briefMW, 0), d.mostMW+max(max(risenMW, fallenMW, upMW, downMW)-briefMW, 0)
+		if !o.Renewed {
+			d.leastMW, d.mostMW = d.leastMW+min(min(risenMW, fallenMW, upMW, downMW)+briefMW, 0), d.mostMW+max(max(risenMW, fallenMW, upMW, downMW)-briefMW, 0)
+		}
 		limitMW := l.MaxLoading * ratingMW
 		if l.MaxSurge > 0 {
 			d.surgeShare, d.surgeRoomMW = math.Abs(perMW), l.MaxSurge*ratingMW/zones

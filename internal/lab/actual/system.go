@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/sazt/sazt/internal/power/dispatch"
 	"github.com/sazt/sazt/internal/power/grid"
 )
 
@@ -79,7 +80,7 @@ type System struct {
 	unsolved bool
 }
 
-// NewSystem returns g with every breaker closed, and its generators sharing the base load.
+// NewSystem returns g with every breaker closed, and its generators serving the base load as dispatch.Start has them.
 func NewSystem(g *grid.Grid, o Options) *System {
 	o.FlowInterval, o.Log = cmp.Or(o.FlowInterval, defaultFlowInterval), cmp.Or(o.Log, zap.NewNop())
 	s := &System{
@@ -87,7 +88,7 @@ func NewSystem(g *grid.Grid, o Options) *System {
 		shedOrderMW: make([]float64, len(g.Buses)), stagesOff: make([]int, len(g.Buses)), islandOf: make([]*island, len(g.Buses)),
 		branches: make([]service, len(g.Branches)), generators: make([]service, len(g.Generators)), relays: newRelays(g),
 	}
-	s.setpointMW = s.network.BalancedMW(g.TotalLoadMW)
+	s.setpointMW, _ = dispatch.Start(g) // With no AC solution, the first flow says so.
 	for i, gen := range g.Generators {
 		capacityMW := max(gen.MaxMW, -gen.MinMW)
 		if gen.MaxMW == gen.MinMW {

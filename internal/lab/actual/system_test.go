@@ -80,13 +80,15 @@ func TestADriftingLoadTripsNothing(t *testing.T) {
 func TestAnOverloadTripsTheSoonerTheLargerItIs(t *testing.T) {
 	onBothPhysics(t, func(t *testing.T, g *grid.Grid) {
 		line := branchOf(g, "2-6")
-		flowMW := NewSystem(g, Options{}).Snapshot().FlowsMW[line]
+		usual := NewSystem(g, Options{}).Snapshot()
+		flowMW := usual.FlowsMW[line]
 		for loading, wantS := range map[float64]float64{1.15: 0, 1.19: 0, 1.3: 16, 1.5: 4.94, 2: 1.56} {
 			s := NewSystem(changed(t, g, func(branch int, b *grid.Branch) {
 				if branch == line {
 					b.RateMW = flowMW / loading
 				}
 			}), Options{})
+			s.setpointMW, s.outputMW = slices.Clone(usual.SetpointsMW), slices.Clone(usual.OutputsMW) // Its own start avoids the overload.
 			now, trips := s.run(time.Minute), s.Trips()
 			if wantS == 0 && trips == nil {
 				continue

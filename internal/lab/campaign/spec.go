@@ -67,7 +67,7 @@ type Spec struct {
 // NewSpec returns a campaign at the paper's size, seed and parameters. It runs
 // on the physics of g, and the paper's is DC.
 func NewSpec(name string, g *grid.Grid) (Spec, error) {
-	p := engine.DefaultParams()
+	p := engine.DefaultParams().WithPaperDispatch()
 	p.InitialBelief = min(float64(adversary.FirstVictims)/float64(len(g.Meters)), 0.5)
 	p.FreshCompromise, p.FreezeWithoutEvidence, p.RatingScale = 0, false, 1.7
 	s := Spec{Name: Name(name), Episodes: 200, Seed: 20260806, Load: 1.1, Timing: PaperTiming, Params: p, Grid: g, Physics: config.PhysicsOf(g)}

@@ -57,6 +57,8 @@ type Outlook struct {
 	// FallMW and RiseMW are how far below and above that the whole load has lately been, or is forecast to be.
 	FallMW float64 `json:"fall_mw,omitzero"`
 	RiseMW float64 `json:"rise_mw,omitzero"`
+	// Renewed says that the setpoints are worked out afresh in each epoch, so that no branch keeps room for the load to move.
+	Renewed bool `json:"renewed,omitzero"`
 	// OffsetMW is each branch's flow less its flow on the DC model, or nil if they are the same.
 	OffsetMW []float64 `json:"offset_mw,omitzero"`
 	// SetpointMW has each generator's anchor or, where it has none, the setpoint that its output implies.
