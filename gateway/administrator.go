@@ -103,6 +103,7 @@ func (g *Gateway) install(in edge.Installation) journal.Ack {
 	if g.inForce = ack.Installed; !ack.Installed {
 		g.summary.MissedDeadlines++
 		next = g.enforced.meet(next).unanchored()
+		g.storeAhead(next) // The fallback is a tightening too, and must be stored before the log tells of it.
 	}
 	g.enforced = next
 	return ack
