@@ -54,15 +54,13 @@ func (s Size) Within(limit Size, use string) error {
 }
 
 // Bounds far beyond any real grid, within which no product overflows.
+// A reader may take what lies beyond the exported two as infinite, or as zero.
 const (
-	maxBusNumber = 999_999_999
-	maxMagnitude = 1e7
-	minReactance = 1e-9
-	maxVoltagePU = 10
+	maxBusNumber   = 999_999_999
+	MaxMagnitude   = 1e7
+	MinReactancePU = 1e-9
+	maxVoltagePU   = 10
 )
-
-// MaxMagnitude and MinReactancePU are those bounds, for a reader that takes what lies beyond them as infinite or as zero.
-const MaxMagnitude, MinReactancePU = maxMagnitude, minReactance
 
 // A unit's name goes into topics, NATS subjects, CSV cells and pages, unescaped. A
 // grid's name is only shown and compared, and is never part of a path or a topic.
@@ -81,7 +79,7 @@ func between(name string, value, low, high float64) error {
 }
 
 func bounded(name string, value float64) error {
-	return between(name, value, -maxMagnitude, maxMagnitude)
+	return between(name, value, -MaxMagnitude, MaxMagnitude)
 }
 
 func eachRow[T Bus | Branch | Generator | Meter | [2]string](table Table, rows []T, check func(T) error) error {
@@ -104,7 +102,7 @@ type checker struct {
 
 // Check returns the first mistake in c, as a RowError if it lies in a row.
 func (c Case) Check() error {
-	if err := cmp.Or(c.Size().Within(largest, "reading"), between("the MVA base", c.BaseMVA, 1e-3, maxMagnitude)); err != nil {
+	if err := cmp.Or(c.Size().Within(largest, "reading"), between("the MVA base", c.BaseMVA, 1e-3, MaxMagnitude)); err != nil {
 		return err
 	}
 	if !gridName.MatchString(c.Name) {
@@ -148,14 +146,14 @@ func (k checker) attached(number int, outOfService bool) error {
 
 func (k checker) branch(b Branch) error {
 	err := cmp.Or(k.attached(b.From, b.OutOfService), k.attached(b.To, b.OutOfService), bounded("the reactance", b.XPU),
-		between("the tap ratio", b.Tap, 0.01, 100), between("the phase shift", b.ShiftDeg, -360, 360), between("the rating", b.RateMW, 0, maxMagnitude),
+		between("the tap ratio", b.Tap, 0.01, 100), between("the phase shift", b.ShiftDeg, -360, 360), between("the rating", b.RateMW, 0, MaxMagnitude),
 		bounded("the resistance", b.RPU), bounded("the charging", b.BPU), between("the impedance's sigma", b.ImpedanceSigma, 0, 1),
 		between("the circuit", float64(b.Circuit), 0, float64(largest.Branches)))
 	switch {
 	case err != nil, b.OutOfService:
 	case b.From == b.To:
 		err = errors.New("both ends are at one bus")
-	case math.Abs(b.XPU) < minReactance:
+	case math.Abs(b.XPU) < MinReactancePU:
 		err = errors.New("the reactance is zero; give it a small one, or merge its buses")
 	}
 	if err != nil {
