@@ -125,7 +125,7 @@ func TestSuspicionOfEverythingLeavesTheGridBalanced(t *testing.T) {
 		e := newTestEngine(t, live.Grid(), func(p *Params) { *p = live.Params().WithPaperDispatch() })
 		suspectEverythingFor40Epochs(t, e, func(modes []generatorMode) bool { return slices.Max(modes) == isolated })
 	})
-	// Its operating points include one at which the screen needs a little of every generator.
+	// A known limit: at one of its operating points the screen needs a little of every generator, so all are restricted and none is isolated.
 	t.Run("the default dispatch", func(t *testing.T) {
 		suspectEverythingFor40Epochs(t, live, func(modes []generatorMode) bool { return slices.Max(modes) == isolated || slices.Min(modes) > full })
 	})
