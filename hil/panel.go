@@ -171,10 +171,10 @@ func (p *panel) sendSetpoint(r setpointRequest) (string, error) {
 		return "", err
 	}
 	defer client.Close()
-	if err := client.WriteFloat32(0, *r.MW); err != nil {
+	if err := client.WriteFloat32(uint16(devices[i].Offset), *r.MW); err != nil {
 		return fmt.Sprintf("The Modbus write to %s was refused: %v.", r.Unit, err), nil
 	}
-	heldMW, err := client.ReadFloat32(0, modbus.HOLDING_REGISTER)
+	heldMW, err := client.ReadFloat32(uint16(devices[i].Offset), modbus.HOLDING_REGISTER)
 	if err != nil {
 		return fmt.Sprintf("%s took the write, but cannot be read back: %v.", r.Unit, err), nil
 	}

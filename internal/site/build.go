@@ -146,14 +146,14 @@ func (b builder) addStations() error {
 
 func (b builder) addGenerators() {
 	g := b.spec.Grid
-	for i, unitID := range field.GeneratorIDs(g) {
+	for i, at := range field.GeneratorSlots(g) {
 		output, setpoint := generatorNames(g, i)
 		gen := Generator{
 			Name: output.Subject, Meters: g.GeneratorMeters[i],
-			Channel: b.addPoint(output, Address{unitID, point.Input, 0}), Setpoint: b.addOutput(setpoint, Address{unitID, point.Holding, 0}),
+			Channel: b.addPoint(output, Address{at.UnitID, point.Input, at.Offset}), Setpoint: b.addOutput(setpoint, Address{at.UnitID, point.Holding, at.Offset}),
 		}
 		b.Generators = append(b.Generators, gen)
-		b.Blocks = append(b.Blocks, Block{Name: gen.Name, Kind: field.Generator, UnitID: unitID, Channels: []int{gen.Channel}, Generator: i})
+		b.Blocks = append(b.Blocks, Block{Name: gen.Name, Kind: field.Generator, UnitID: at.UnitID, Offset: at.Offset, Channels: []int{gen.Channel}, Generator: i})
 	}
 }
 

@@ -117,7 +117,7 @@ type Block struct {
 	Name   string
 	Kind   field.Kind
 	UnitID uint8
-	// Offset is where its registers begin, since stations may share a unit id.
+	// Offset is where its registers begin, since stations or generators may share a unit id.
 	Offset int
 	// Channels has the channel at each pair of registers, or None at one that is kept free.
 	Channels []int

@@ -54,7 +54,7 @@ func (s *session) Handle(r mbserver.Request, registers []uint16) mbserver.Except
 	switch {
 	case generator.Refusal == policy.NoAuthority:
 		return s.refuse(r, block.Name, policy.NoAuthority)
-	case isGenerator && request.MayCommand() && writesSetpoint(r):
+	case isGenerator && request.MayCommand() && writesSetpoint(r, block):
 		mw := float64(math.Float32frombits(binary.BigEndian.Uint32(r.Data)))
 		return exceptionFor(request.Command(edge.Command{Generator: block.Generator, MW: mw}))
 	case generator.Refusal != "":
@@ -73,8 +73,8 @@ func (s *session) Handle(r mbserver.Request, registers []uint16) mbserver.Except
 	return mbserver.None
 }
 
-func writesSetpoint(r mbserver.Request) bool {
-	return r.Fault == mbserver.None && r.Function == mbserver.WriteMultiple && r.Address == 0 && r.Count == 2
+func writesSetpoint(r mbserver.Request, generator *site.Block) bool {
+	return r.Fault == mbserver.None && r.Function == mbserver.WriteMultiple && int(r.Address) == generator.Offset && r.Count == 2
 }
 
 // readContacts answers functions 1 and 2. A bit cannot say that it is stale, so

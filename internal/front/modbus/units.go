@@ -8,7 +8,7 @@ import (
 	"github.com/sazt/sazt/internal/site/field"
 )
 
-// unitTable finds a block on the control side. Stations that share a unit id are in the order of their offsets.
+// unitTable finds a block on the control side. Blocks that share a unit id are in the order of their offsets.
 type unitTable [256][]*site.Block
 
 // newUnitTable has each block with a point in the edge's zone.
@@ -23,7 +23,7 @@ func newUnitTable(s *site.Site, zone edge.Access) *unitTable {
 }
 
 func (t *unitTable) add(b *site.Block) {
-	slot := b.Offset / field.StationSpan
+	slot := b.Offset / field.BlockSpan
 	for len(t[b.UnitID]) <= slot {
 		t[b.UnitID] = append(t[b.UnitID], nil)
 	}
@@ -36,5 +36,5 @@ func (t *unitTable) find(unit uint8, address uint16) *site.Block {
 	if len(blocks) == 0 {
 		return nil
 	}
-	return blocks[min(int(address)/field.StationSpan, len(blocks)-1)]
+	return blocks[min(int(address)/field.BlockSpan, len(blocks)-1)]
 }

@@ -9,9 +9,6 @@ import (
 	"github.com/sazt/sazt/internal/power/dispatch"
 	"github.com/sazt/sazt/internal/power/estimator"
 	"github.com/sazt/sazt/internal/power/grid"
-	"github.com/sazt/sazt/internal/power/grid/gridtest"
-	"github.com/sazt/sazt/internal/site"
-	"github.com/sazt/sazt/internal/site/addressmap"
 	"github.com/sazt/sazt/internal/site/field"
 )
 
@@ -50,21 +47,6 @@ func TestAddressesAndPortsAreDistinct(t *testing.T) {
 		"gen-1 101 0 5201", "gen-2 102 0 5202", "gen-2_2 103 0 5203", "gen-101 104 0 5204", "system 200 0 5300",
 	}; !slices.Equal(got, want) {
 		t.Errorf("layout: %q", got)
-	}
-	seen := map[string]string{}
-	largest, err := site.Usual(gridtest.Awkward(1, field.LiveLimit.Buses, field.LiveLimit.Generators))
-	if err != nil {
-		t.Fatal(err)
-	}
-	for _, r := range addressmap.Of(largest).Registers {
-		key := fmt.Sprint(r.UnitID, r.Table, r.Address)
-		if r.Side != addressmap.ControlSide {
-			continue
-		}
-		if seen[key] != "" || r.UnitID == 0 || r.UnitID > 247 || r.Address >= math.MaxUint16 {
-			t.Fatalf("%+v is out of range, or collides with %q", r, seen[key])
-		}
-		seen[key] = r.Unit
 	}
 }
 

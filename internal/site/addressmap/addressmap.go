@@ -122,10 +122,10 @@ func (m *lister) telemetry(unit string) {
 	m.topic(ControlSide, unit, site.ControlTopic+unit, "control reads", "telemetry that may have influence")
 }
 
-// values adds values that follow each other from register 0.
-func (m *lister) values(side, name string, unitID uint8, holds ...string) {
+// values adds values that follow each other.
+func (m *lister) values(side, name string, first site.Address, holds ...string) {
 	for i, each := range holds {
-		m.register(side, name, name, input(unitID, 2*i), "float32", each)
+		m.register(side, name, name, input(first.UnitID, first.Register+2*i), "float32", each)
 	}
 }
 
@@ -134,12 +134,12 @@ func (m *lister) addBlock(b site.Block) {
 	case field.Station:
 		m.addStation(b)
 	case field.System:
-		m.values(ControlSide, b.Name, b.UnitID, systemValues...)
+		m.values(ControlSide, b.Name, input(b.UnitID, 0), systemValues...)
 		m.telemetry(b.Name)
 	case field.Generator:
-		m.values(ControlSide, b.Name, b.UnitID, "output_mw", "low_mw", "high_mw")
+		m.values(ControlSide, b.Name, input(b.UnitID, b.Offset), "output_mw", "low_mw", "high_mw")
 		m.register(ControlSide, b.Name, b.Name, m.site.Outputs[m.site.Generators[b.Generator].Setpoint].Address, "float32", "setpoint_mw")
-		m.register(ControlSide, b.Name, b.Name, input(b.UnitID, site.StatusAddress), "uint16", "mode")
+		m.register(ControlSide, b.Name, b.Name, input(b.UnitID, b.Offset+site.StatusAddress), "uint16", "mode")
 		m.topic(ControlSide, b.Name, site.CommandTopic+b.Name, "control writes", "a setpoint")
 		m.topic(ControlSide, b.Name, site.ResultTopic+b.Name, "control reads", "each command's result")
 	}
@@ -196,9 +196,9 @@ func (m *lister) addTwin(d *site.Twin) {
 			m.register(FieldSide, d.Name, p.Name, input(d.UnitID, 2*i), "float32", "value"+suffix(p))
 		}
 	case field.System:
-		m.values(FieldSide, d.Name, d.UnitID, systemValues...)
+		m.values(FieldSide, d.Name, input(d.UnitID, 0), systemValues...)
 	case field.Generator:
-		m.values(FieldSide, d.Name, d.UnitID, "output_mw", "min_mw", "max_mw")
+		m.values(FieldSide, d.Name, input(d.UnitID, 0), "output_mw", "min_mw", "max_mw")
 		m.register(FieldSide, d.Name, d.Name, holding(d.UnitID, 0), "float32", "setpoint_mw")
 	}
 	m.register(FieldSide, d.Name, d.Name, input(d.UnitID, 2*d.Values()), "uint32", "scan")

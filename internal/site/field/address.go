@@ -12,22 +12,21 @@ import (
 // Stations have the unit ids up to stationIDs. Generators have the rest of
 // those that Modbus allows, but for the system meter's.
 const (
-	stationIDs    = 100
-	lastUnitID    = 247
-	maxGenerators = lastUnitID - stationIDs - 1
+	stationIDs = 100
+	lastUnitID = 247
 )
 
-// Stations that share a unit id on the control side lie StationSpan registers apart.
+// Stations or generators that share a unit id on the control side lie BlockSpan registers apart.
 const (
-	StationSpan     = 2000
-	stationsPerUnit = 1 << 16 / StationSpan
+	BlockSpan     = 2000
+	blocksPerUnit = 1 << 16 / BlockSpan
 )
 
 // maxStationMeters keeps a station's values and scan number within one read of 125 registers.
 const maxStationMeters = 61
 
 // LiveLimit is the largest grid that gets devices and addresses.
-var LiveLimit = grid.Size{Buses: 500, Branches: 1000, Generators: maxGenerators, Meters: 1500, PeerLinks: 6000}
+var LiveLimit = grid.Size{Buses: 3000, Branches: 6000, Generators: 3000, Meters: 12_000, PeerLinks: 50_000}
 
 // CheckLive refuses a case that Layout cannot address, or that is too large to run live.
 func CheckLive(c grid.Case) error {
@@ -43,12 +42,17 @@ func CheckLive(c grid.Case) error {
 	return nil
 }
 
+// Slot is where a station's or a generator's registers begin on the control side.
+type Slot struct {
+	UnitID uint8
+	Offset int
+}
+
 // place is where a station is found.
 type place struct {
 	// rank is that of its bus number among all, from 1.
-	rank   int
-	unitID uint8
-	offset int
+	rank int
+	Slot
 }
 
 // placeStations gives each bus's station the last two digits of its number as
@@ -68,31 +72,37 @@ func placeStations(g *grid.Grid) map[int]place {
 				continue
 			}
 			id := (bus.Number - 1) % stationIDs
-			for tries := 0; held[id] >= stationsPerUnit && tries < stationIDs; tries++ {
+			for tries := 0; held[id] >= blocksPerUnit && tries < stationIDs; tries++ {
 				id = (id + 1) % stationIDs
 			}
-			places[bus.Number] = place{i + 1, uint8(id + 1), held[id] * StationSpan}
+			places[bus.Number] = place{i + 1, Slot{uint8(id + 1), held[id] * BlockSpan}}
 			held[id]++
 		}
 	}
 	return places
 }
 
-// GeneratorIDs gives 100 + bus to the first generator at each bus below 100,
-// then the lowest free ids to the others, in order.
-func GeneratorIDs(g *grid.Grid) []uint8 {
-	ids, taken := make([]uint8, len(g.Generators)), map[int]bool{SystemUnitID: true}
+// GeneratorSlots gives the unit id 100 + bus to the first generator at each bus below 100, then the
+// lowest free ids to the others, in order. Those that are left go round the ids again, at the next offset.
+func GeneratorSlots(g *grid.Grid) []Slot {
+	slots, taken := make([]Slot, len(g.Generators)), map[Slot]bool{}
 	for i, gen := range g.Generators {
-		if id := stationIDs + gen.Bus; id < SystemUnitID && !taken[id] {
-			ids[i], taken[id] = uint8(id), true
+		if at := (Slot{UnitID: uint8(stationIDs + gen.Bus)}); stationIDs+gen.Bus < SystemUnitID && !taken[at] {
+			slots[i], taken[at] = at, true
 		}
 	}
-	for id := stationIDs + 1; id <= lastUnitID; id++ {
-		if i := slices.Index(ids, 0); i >= 0 && !taken[id] {
-			ids[i] = uint8(id)
+	next := Slot{UnitID: stationIDs}
+	for i := range slots {
+		for slots[i].UnitID == 0 {
+			if next.UnitID++; next.UnitID > lastUnitID {
+				next = Slot{stationIDs + 1, next.Offset + BlockSpan}
+			}
+			if next.UnitID != SystemUnitID && !taken[next] {
+				slots[i] = next
+			}
 		}
 	}
-	return ids
+	return slots
 }
 
 // Fingerprint differs between grids whose devices or registers mean different things.

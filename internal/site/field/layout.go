@@ -67,7 +67,7 @@ type Device struct {
 	Protocol Protocol
 	// UnitID is the device's Modbus unit, in the field and on the control side.
 	UnitID uint8
-	// Offset is where a station's registers begin on the control side, where several may share a unit id.
+	// Offset is where its registers begin on the control side, where several may share a unit id.
 	Offset int
 	// DefaultPort is the TCP port of a device that listens, when ports are fixed.
 	DefaultPort int
@@ -89,19 +89,38 @@ func (d Device) Values() int {
 	}
 }
 
-// Fixed ports count from firstPort: by its bus's rank for a station, and by unit id for the rest.
-const firstPort = 5100
+// Fixed ports count from firstPort: by its bus's rank for a station that usually speaks Modbus, and
+// by unit id for the rest. Stations that usually speak MQTT count from firstSparePort by rank. The
+// far ones, and generators that have an offset, lie above the gateway's own ports and below those
+// that systems hand out.
+const (
+	firstPort      = 5100
+	firstSparePort = 5400
+	lastNearRank   = 500
+
+	firstFarStationPort   = 21000
+	firstFarGeneratorPort = 25000
+)
+
+func sparePort(rank int) int {
+	if rank > lastNearRank {
+		return firstFarStationPort + rank
+	}
+	return firstSparePort + rank
+}
 
 // modbusGenerators is how many generators, from the first, speak Modbus.
 const modbusGenerators = 4
 
 // Stations lists the station at each bus, even one that has no meter.
 func Stations(g *grid.Grid) []Device {
-	var devices []Device
-	places := placeStations(g)
+	devices, places, meters := make([]Device, 0, len(g.Buses)), placeStations(g), map[int][]int{}
+	for i, m := range g.Meters {
+		meters[m.Station] = append(meters[m.Station], i)
+	}
 	for _, bus := range g.Buses {
 		at := places[bus.Number]
-		d := Device{Name: "ied-" + strconv.Itoa(bus.Number), Kind: Station, Protocol: MQTT, UnitID: at.unitID, Offset: at.offset, Meters: g.StationMeters(bus.Number)}
+		d := Device{Name: "ied-" + strconv.Itoa(bus.Number), Kind: Station, Protocol: MQTT, UnitID: at.UnitID, Offset: at.Offset, Meters: meters[bus.Number]}
 		if at.rank <= 8 || at.rank == 28 { // On the built-in grid, these are the 132 kV stations.
 			d.Name, d.Protocol, d.DefaultPort = "rtu-"+strconv.Itoa(bus.Number), Modbus, firstPort+at.rank
 		}
@@ -114,8 +133,11 @@ func Stations(g *grid.Grid) []Device {
 // the system meter. Their addresses are distinct if the grid passes CheckLive.
 func Layout(g *grid.Grid) []Device {
 	devices := slices.DeleteFunc(Stations(g), func(d Device) bool { return len(d.Meters) == 0 })
-	for i, id := range GeneratorIDs(g) {
-		d := Device{Name: g.Generators[i].ID, Kind: Generator, Protocol: MQTT, UnitID: id, DefaultPort: firstPort + int(id), Generator: i}
+	for i, at := range GeneratorSlots(g) {
+		d := Device{Name: g.Generators[i].ID, Kind: Generator, Protocol: MQTT, UnitID: at.UnitID, Offset: at.Offset, DefaultPort: firstPort + int(at.UnitID), Generator: i}
+		if at.Offset > 0 {
+			d.DefaultPort = firstFarGeneratorPort + i
+		}
 		if i < modbusGenerators {
 			d.Protocol = Modbus
 		}

@@ -10,9 +10,6 @@ import (
 	"github.com/sazt/sazt/internal/text/strictyaml"
 )
 
-// firstSparePort is where the fixed ports count from for stations that usually speak MQTT, by their bus's rank.
-const firstSparePort = 5400
-
 // ProtocolError is a mistake in the protocol that is asked of an emulated device.
 type ProtocolError struct{ Device, Problem string }
 
@@ -21,13 +18,17 @@ func (e *ProtocolError) Error() string { return e.Device + ": " + e.Problem }
 // LayoutWith is Layout with some devices, by name, on another protocol. Its error is a ProtocolError.
 func LayoutWith(g *grid.Grid, protocols map[string]string) ([]Device, error) {
 	devices := Layout(g)
+	if len(protocols) == 0 {
+		return devices, nil
+	}
 	var names []string
-	for _, d := range devices {
-		names = append(names, d.Name)
+	places, byName := placeStations(g), map[string]int{}
+	for i, d := range devices {
+		names, byName[strings.ToLower(d.Name)] = append(names, d.Name), i
 	}
 	for _, name := range slices.Sorted(maps.Keys(protocols)) {
-		i := slices.IndexFunc(names, func(other string) bool { return strings.EqualFold(name, other) })
-		if i < 0 {
+		i, known := byName[strings.ToLower(name)]
+		if !known {
 			return nil, &ProtocolError{name, "there is no such emulated device; " + strictyaml.Suggest(name, names)}
 		}
 		d := &devices[i]
@@ -38,7 +39,7 @@ func LayoutWith(g *grid.Grid, protocols map[string]string) ([]Device, error) {
 			return nil, &ProtocolError{name, fmt.Sprintf("the system meter takes orders to shed load, which it has no topics for; use %s, %s or %s", Modbus, IEC104, DNP3)}
 		}
 		if d.DefaultPort == 0 {
-			d.DefaultPort = firstSparePort + placeStations(g)[g.Meters[d.Meters[0]].Station].rank
+			d.DefaultPort = sparePort(places[g.Meters[d.Meters[0]].Station].rank)
 		}
 	}
 	return devices, nil
