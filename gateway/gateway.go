@@ -248,7 +248,7 @@ func (g *Gateway) configure(cfg config.Config) error {
 	defer g.deciding.Unlock()
 	if err := g.audit.SetPreamble(record.Settings{
 		Sazt: version.String(), EpochMS: clock.Milliseconds(g.timing.Epoch),
-		Dispatch: string(cfg.Dispatch), OnExcess: string(cfg.OnExcess), Engine: built.Params(), Grid: g.grid.Case,
+		Dispatch: string(cfg.Dispatch), OnExcess: string(cfg.OnExcess), Engine: built.Params(), Grid: g.grid.Case, Sparse: true,
 	}); err != nil {
 		return fmt.Errorf("the audit log cannot be written: %w", err)
 	}

@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/power/grid"
@@ -20,14 +21,17 @@ import (
 )
 
 // IEEE30 returns the built-in 30-bus grid. It is shared, so it must not be changed.
-func IEEE30() *Grid { return grid.IEEE30() }
+func IEEE30() *Grid { return ieee30() }
+
+var ieee30 = sync.OnceValue(func() *Grid { return grid.WithPTDF(grid.IEEE30()) })
 
 // Load reads a MATPOWER case, a JSON grid or a built-in one such as "illinois200", and refuses one that cannot run.
 func Load(path string) (*Grid, error) {
 	if path == "" {
 		return nil, errors.New("the grid's path is empty; give a MATPOWER case or a JSON grid")
 	}
-	return config.ReadGrid(path)
+	g, err := config.ReadGrid(path)
+	return grid.WithPTDF(g), err
 }
 
 // New makes the grid of a case, and refuses one that cannot run. It copies the
@@ -59,7 +63,7 @@ func New(c Case) (*Grid, error) {
 	if err := g.CheckSupply(); err != nil {
 		return nil, err
 	}
-	return g, nil
+	return grid.WithPTDF(g), nil
 }
 
 func withDefaults(c Case) Case {

@@ -44,3 +44,17 @@ func TestNewSharesNoListWithItsCaller(t *testing.T) {
 		t.Errorf("the case is %+v, and the grid's is %+v", c, g.Source)
 	}
 }
+
+func TestGridsHaveTheirPTDF(t *testing.T) {
+	made, err := grid.New(twoBuses())
+	if err != nil {
+		t.Fatal(err)
+	}
+	loaded, err := grid.Load("illinois200")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := made.PTDF.At(0, 1); math.Abs(got+1) > 1e-12 || loaded.PTDF == nil || grid.IEEE30().PTDF == nil {
+		t.Errorf("a MW from the far bus moves the flow by %g, want -1; or a built-in grid has no PTDF", got)
+	}
+}

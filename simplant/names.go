@@ -11,7 +11,7 @@ import (
 
 // Grid returns the grid that the plant runs on. Its MeterIndex, GeneratorIndex,
 // BranchIndex and BusIndex find a name's place in a [Truth] or a [Frame].
-func (p *Plant) Grid() *grid.Grid { return p.options.Grid }
+func (p *Plant) Grid() *grid.Grid { return grid.WithPTDF(p.options.Grid) }
 
 // CompromiseUnits is [Plant.Compromise] by name. A generator stands for the
 // meters at its station. After an error nothing has changed.

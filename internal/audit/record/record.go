@@ -19,6 +19,8 @@ type Settings struct {
 	OnExcess string        `json:"on_excess"`
 	Engine   engine.Params `json:"engine"`
 	Grid     grid.Case     `json:"grid"`
+	// Sparse says that DC flows came from a sparse factor. A log without it has the rounding of a dense inverse.
+	Sparse bool `json:"sparse,omitzero"`
 }
 
 // Decision is one epoch.

@@ -102,6 +102,9 @@ func (r *replayer) configure(line []byte) error {
 		return err
 	}
 	g, err := grid.New(settings.Grid)
+	if err == nil && !settings.Sparse {
+		g, err = grid.WithDenseAngles(g)
+	}
 	if err != nil {
 		return err
 	}

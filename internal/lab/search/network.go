@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/sazt/sazt/internal/power/grid"
 )
@@ -15,13 +14,16 @@ import (
 type network struct {
 	grid *grid.Grid
 	open []int
-	ptdf *mat.Dense
+	// switched is grid with those branches open, and rows has the sensitivities that were last asked of it.
+	switched *grid.Grid
+	rows     [][]float64
+	kept     int
 	// droopShares is each generator's part of the governors' answer.
 	droopShares []float64
 }
 
 func newNetwork(g *grid.Grid) network {
-	n := network{grid: g, ptdf: g.PTDF, droopShares: g.DroopsMWPerHz()}
+	n := network{grid: g, switched: g, rows: make([][]float64, len(g.Branches)), droopShares: g.DroopsMWPerHz()}
 	floats.Scale(1/g.Machines().DroopMWPerHz, n.droopShares)
 	return n
 }
@@ -33,13 +35,31 @@ func (n *network) follow(open []int) {
 	}
 	n.open = slices.Clone(open)
 	if switched, err := n.grid.Switched(n.grid.Connect(open)); err == nil {
-		n.ptdf = switched.PTDF
+		n.switched = switched
+		n.forget()
 	}
+}
+
+func (n *network) forget() {
+	clear(n.rows)
+	n.kept = 0
+}
+
+// row returns what a branch gains for each MW from each bus.
+func (n *network) row(branch int) []float64 {
+	const mostKept = 1 << 19 // 4 MiB
+	if n.rows[branch] == nil {
+		if n.kept > mostKept {
+			n.forget()
+		}
+		n.rows[branch], n.kept = n.switched.Sensitivity(branch), n.kept+len(n.grid.Buses)
+	}
+	return n.rows[branch]
 }
 
 // effect is the flow that a branch gains for each MW that a generator sends to the reference bus.
 func (n *network) effect(branch, generator int) float64 {
-	return n.ptdf.At(branch, n.grid.GeneratorBus[generator])
+	return n.row(branch)[n.grid.GeneratorBus[generator]]
 }
 
 // answered is the flow that a branch gains for each MW that all the governors send there together.
@@ -53,7 +73,7 @@ func (n *network) answered(branch int) (share float64) {
 // transfer is the flow that a branch gains for each MW that is sent from one end of another to its far end.
 func (n *network) transfer(branch, across int) float64 {
 	ends := n.grid.BranchBuses[across]
-	return n.ptdf.At(branch, ends[0]) - n.ptdf.At(branch, ends[1])
+	return n.row(branch)[ends[0]] - n.row(branch)[ends[1]]
 }
 
 // flowAfterOpeningMW is a branch's flow once another has opened. It is unchanged if that one is the only way to some bus.

@@ -132,7 +132,7 @@ func (s *Solver) constrainOverloads(p Problem) bool {
 		if s.constrained[branch] || math.Abs(s.flowMW[branch]) <= limitMW+feasibilityTolerance {
 			continue
 		}
-		sensitivity := s.grid.PTDF.RawRowView(branch)
+		sensitivity := s.grid.Sensitivity(branch)
 		for v, bus := range s.bus {
 			s.coefficients[v] = s.sign[v] * sensitivity[bus]
 		}

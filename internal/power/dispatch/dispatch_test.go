@@ -141,7 +141,7 @@ func whole(g *grid.Grid, s Settings, p Problem) (out programme, anchorCost float
 		if limitMW := s.LimitMW[branch]; !math.IsInf(limitMW, 1) {
 			row := make([]float64, len(buses))
 			for v, bus := range buses {
-				row[v] = signs[v] * g.PTDF.At(branch, bus)
+				row[v] = signs[v] * g.Sensitivity(branch)[bus]
 			}
 			out.rows, out.low, out.high = append(out.rows, row), append(out.low, -limitMW-mw), append(out.high, limitMW-mw)
 		}

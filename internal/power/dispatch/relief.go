@@ -269,7 +269,7 @@ func (r *relief) optimise(p Problem, madeMW float64, injections func(), price fu
 		r.lp.addConstraint(r.coefficients, riseMW-balanceToleranceMW, riseMW)
 		for k, w := range r.watched {
 			clear(r.coefficients)
-			sensitivity := r.grid.PTDF.RawRowView(w.branch)
+			sensitivity := r.grid.Sensitivity(w.branch)
 			for v, bus := range r.bus {
 				r.coefficients[v] = w.sign() * sensitivity[bus]
 			}

@@ -93,11 +93,10 @@ type Network struct {
 
 // NewNetwork prepares for power flows on g.
 func NewNetwork(g *grid.Grid) *Network {
-	n, groups := &Network{grid: g}, make([][]int, len(g.Branches))
+	n := &Network{grid: g, lines: make([]Line, len(g.Branches)), pattern: grid.PatternOf(g)}
 	for i, b := range g.Branches {
-		n.lines, groups[i] = append(n.lines, NewLine(b)), g.BranchBuses[i][:]
+		n.lines[i] = NewLine(b)
 	}
-	n.pattern = sparse.NewPattern(len(g.Buses), groups)
 	return n
 }
 

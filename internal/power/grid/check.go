@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"regexp"
-	"slices"
 )
 
 // Table names one of a Case's lists, as a file does.
@@ -33,7 +32,7 @@ func (e *RowError) Error() string { return fmt.Sprintf("%s, row %d: %v", e.Table
 // Size counts a grid's parts.
 type Size struct{ Buses, Branches, Generators, Meters, PeerLinks int }
 
-// largest bounds the dense matrices of New to a few hundred megabytes.
+// largest bounds the work and the memory that a file can ask for.
 var largest = Size{Buses: 3000, Branches: 6000, Generators: 3000, Meters: 12_000, PeerLinks: 50_000}
 
 // Size counts the rows of c.
@@ -206,13 +205,15 @@ func (k checker) meter(m Meter) error {
 }
 
 func (k checker) pseudoBuses(numbers []int) error {
-	for i, number := range numbers {
+	listed := map[int]bool{}
+	for _, number := range numbers {
 		if err := k.attached(number, false); err != nil {
 			return fmt.Errorf("pseudo_buses: %w", err)
 		}
-		if slices.Contains(numbers[:i], number) {
+		if listed[number] {
 			return fmt.Errorf("pseudo_buses: bus %d is listed twice", number)
 		}
+		listed[number] = true
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package grid
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 )
@@ -24,10 +25,16 @@ func (g *Grid) AnglesRad(generationMW, loadMW []float64) []float64 {
 		injectionMW[g.GeneratorBus[i]] += mw
 	}
 	floats.Sub(injectionMW, g.busOffsetMW)
-	angles := make([]float64, g.States)
-	for s := range angles {
-		angles[s] = floats.Dot(g.radPerMW.RawRowView(s), injectionMW)
+	if g.radPerMW != nil {
+		angles := make([]float64, g.States)
+		for s := range angles {
+			angles[s] = floats.Dot(g.radPerMW.RawRowView(s), injectionMW)
+		}
+		return angles
 	}
+	g.linear.solve(injectionMW)
+	angles := slices.Delete(injectionMW, g.reference, g.reference+1)
+	floats.Scale(1/g.BaseMVA, angles)
 	return angles
 }
 
@@ -39,14 +46,6 @@ func (g *Grid) ReadingsMW(anglesRad []float64) []float64 {
 // FlowsMW returns each branch's flow, positive out of its from-bus.
 func (g *Grid) FlowsMW(anglesRad []float64) []float64 {
 	return g.evaluate(g.BranchRows, g.branchOffsetMW, anglesRad)
-}
-
-// SolveFlowsMW writes into flowsMW each branch's flow under these injections,
-// one for each bus. The reference bus takes any mismatch.
-func (g *Grid) SolveFlowsMW(flowsMW, injectionMW []float64) {
-	for branch := range flowsMW {
-		flowsMW[branch] = floats.Dot(g.PTDF.RawRowView(branch), injectionMW) + g.loopFlowMW[branch]
-	}
 }
 
 // InjectionsMW returns each bus's generation less its load.

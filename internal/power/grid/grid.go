@@ -1,11 +1,12 @@
 package grid
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/sazt/sazt/internal/power/sparse"
 )
 
 // Term is one non-zero coefficient of a Row.
@@ -64,6 +65,7 @@ type Grid struct {
 	// BranchBuses has the indices of each branch's from-bus and to-bus.
 	BranchBuses [][2]int
 	// PTDF maps a change of bus injections to that of branch flows: a row a branch, a column a bus.
+	// It is there for other modules, on grids of up to 500 buses, and is nil otherwise. Sensitivity gives a row on any grid.
 	PTDF *mat.Dense
 	// GeneratorBus is the index of each generator's bus.
 	GeneratorBus []int
@@ -78,12 +80,16 @@ type Grid struct {
 	TotalShuntMW float64
 
 	branchOffsetMW, busOffsetMW []float64
-	// loopFlowMW is what phase shifters drive round the grid with no injection.
-	loopFlowMW []float64
 
-	radPerMW                   *mat.Dense // a row a state, a column a bus
-	busIndex                   map[int]int
-	meterIndex, generatorIndex map[string]int
+	pattern *sparse.Pattern
+	linear  *linear
+	// radPerMW has a row for each state and a column for each bus. Only WithDenseAngles makes it.
+	radPerMW *mat.Dense
+
+	reference                               int
+	busIndex                                map[int]int
+	branchIndex, meterIndex, generatorIndex map[string]int
+	stationMeters                           map[int][]int
 }
 
 // New builds the matrices of c, whose meters and peer links it keeps. Any mistake in c is an error.
@@ -91,9 +97,11 @@ func New(c Case) (*Grid, error) {
 	if err := c.Check(); err != nil {
 		return nil, err
 	}
-	g := &Grid{Source: c, AC: c.HasAC(), busIndex: map[int]int{}, meterIndex: map[string]int{}, generatorIndex: map[string]int{}}
+	g := &Grid{Source: c, AC: c.HasAC(), busIndex: map[int]int{}, stationMeters: map[int][]int{}}
+	g.branchIndex, g.meterIndex, g.generatorIndex = make(map[string]int, len(c.Branches)), make(map[string]int, len(c.Meters)), map[string]int{}
 	for row, name := range c.BranchNames() {
 		if !c.Branches[row].OutOfService {
+			g.branchIndex[name] = len(g.BranchIDs)
 			g.BranchIDs, g.BranchSourceRow = append(g.BranchIDs, name), append(g.BranchSourceRow, row)
 		}
 	}
@@ -108,6 +116,7 @@ func New(c Case) (*Grid, error) {
 	for _, b := range c.Branches {
 		g.BranchBuses = append(g.BranchBuses, [2]int{g.busIndex[b.From], g.busIndex[b.To]})
 	}
+	g.reference, g.pattern = g.busIndex[g.ReferenceBus], newPattern(g)
 	g.buildUnits()
 	return g.Switched(g.Connect(nil))
 }
@@ -119,10 +128,16 @@ func (g *Grid) Switched(t Topology) (*Grid, error) {
 	s.Topology = t
 	s.buildNetworkRows()
 	s.buildMeterRows()
-	if err := s.buildSensitivities(); err != nil {
+	var err error
+	if s.linear, err = newLinear(&s); err != nil {
 		return nil, err
 	}
-	s.loopFlowMW = s.FlowsMW(s.AnglesRad(nil, make([]float64, len(s.Buses))))
+	if g.radPerMW != nil {
+		return WithDenseAngles(&s)
+	}
+	if s.PTDF = nil; g.PTDF != nil {
+		return WithPTDF(&s), nil
+	}
 	return &s, nil
 }
 
@@ -134,8 +149,10 @@ func (g *Grid) BusIndex(number int) (int, bool) {
 
 // BranchIndex finds a branch by name.
 func (g *Grid) BranchIndex(id string) (int, bool) {
-	i := slices.Index(g.BranchIDs, id)
-	return i, i >= 0
+	if i, ok := g.branchIndex[id]; ok {
+		return i, true
+	}
+	return -1, false
 }
 
 // MeterIndex finds a meter by name.
@@ -152,7 +169,7 @@ func (g *Grid) GeneratorIndex(id string) (int, bool) {
 
 // StateBus returns the index of the bus whose angle is at this position.
 func (g *Grid) StateBus(state int) int {
-	if state >= g.busIndex[g.ReferenceBus] {
+	if state >= g.reference {
 		return state + 1
 	}
 	return state
@@ -160,11 +177,10 @@ func (g *Grid) StateBus(state int) int {
 
 // StateOf returns the position of a bus's angle; the reference bus has none.
 func (g *Grid) StateOf(bus int) (int, bool) {
-	reference := g.busIndex[g.ReferenceBus]
-	if bus > reference {
+	if bus > g.reference {
 		return bus - 1, true
 	}
-	return bus, bus != reference
+	return bus, bus != g.reference
 }
 
 func (g *Grid) buildNetworkRows() {
@@ -193,37 +209,6 @@ func (g *Grid) buildNetworkRows() {
 	}
 }
 
-func (g *Grid) buildSensitivities() error {
-	susceptance := mat.NewDense(g.States, g.States, nil)
-	puPerMW := mat.NewDense(g.States, len(g.Buses), nil)
-	for bus, row := range g.BusRows {
-		switch s, ok := g.StateOf(bus); {
-		case !ok:
-		case !g.Live(bus) || bus == g.Slack:
-			susceptance.Set(s, s, 1)
-		default:
-			puPerMW.Set(s, bus, 1/g.BaseMVA)
-			for _, t := range row {
-				susceptance.Set(s, t.State, t.Value)
-			}
-		}
-	}
-	g.radPerMW = &mat.Dense{}
-	if err := g.radPerMW.Solve(susceptance, puPerMW); err != nil {
-		return fmt.Errorf("grid %s has no DC solution; look for reactances that cancel: %w", g.Name, err)
-	}
-	g.PTDF = mat.NewDense(len(g.Branches), len(g.Buses), nil)
-	for branch, row := range g.BranchRows {
-		out := g.PTDF.RawRowView(branch)
-		for _, t := range row {
-			for bus, rad := range g.radPerMW.RawRowView(t.State) {
-				out[bus] += g.BaseMVA * t.Value * rad
-			}
-		}
-	}
-	return nil
-}
-
 func (g *Grid) buildMeterRows() {
 	g.MeterRows, g.MeterOffsetMW = make([]Row, len(g.Meters)), make([]float64, len(g.Meters))
 	for i, m := range g.Meters {
@@ -245,6 +230,7 @@ func (g *Grid) buildUnits() {
 			bus = m.Branch[0]
 		}
 		g.meterIndex[m.ID], g.MeterBranch, g.MeterBus = i, append(g.MeterBranch, branch), append(g.MeterBus, g.busIndex[bus])
+		g.stationMeters[m.Station] = append(g.stationMeters[m.Station], i)
 	}
 	for i, gen := range g.Generators {
 		g.generatorIndex[gen.ID] = i
@@ -259,15 +245,7 @@ func (g *Grid) buildUnits() {
 }
 
 // StationMeters lists the meters of the station at a bus number, in order.
-func (g *Grid) StationMeters(bus int) []int {
-	var meters []int
-	for i, m := range g.Meters {
-		if m.Station == bus {
-			meters = append(meters, i)
-		}
-	}
-	return meters
-}
+func (g *Grid) StationMeters(bus int) []int { return slices.Clone(g.stationMeters[bus]) }
 
 // Units lists the names of the meters, then those of the generators.
 func (g *Grid) Units() []string {

@@ -1,6 +1,7 @@
 package grid_test
 
 import (
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -63,5 +64,48 @@ func TestAnglesAndSensitivitiesAgree(t *testing.T) {
 		if g.SolveFlowsMW(flowsMW, injectionMW); !floats.EqualApprox(flowsMW, g.FlowsMW(angles), 1e-7) {
 			t.Errorf("%s: flows from sensitivities = %v, from angles %v", g.Name, flowsMW, g.FlowsMW(angles))
 		}
+	}
+}
+
+func TestSensitivitiesAreWhatAnInjectionDoes(t *testing.T) {
+	whole := gridtest.Awkward(1, 40, 7)
+	var open []int
+	for branch, ends := range whole.BranchBuses {
+		if ends[0] == whole.Slack || ends[1] == whole.Slack {
+			open = append(open, branch)
+		}
+	}
+	withoutReference, err := grid.WithPTDF(whole).Switched(whole.Connect(open))
+	if err != nil || whole.PTDF != nil {
+		t.Fatalf("error %v; a grid inside the product has a PTDF: %t", err, whole.PTDF != nil)
+	}
+	for _, g := range []*grid.Grid{grid.WithPTDF(whole), withoutReference} {
+		loadMW := make([]float64, len(g.Buses))
+		idleMW := g.FlowsMW(g.AnglesRad(nil, loadMW))
+		for bus := range g.Buses {
+			clear(loadMW)
+			loadMW[bus] = -1
+			for branch, mw := range g.FlowsMW(g.AnglesRad(nil, loadMW)) {
+				if got := g.Sensitivity(branch)[bus]; math.Abs(got-mw+idleMW[branch]) > 1e-9 || g.PTDF.At(branch, bus) != got {
+					t.Fatalf("branch %d, bus %d: %g, and %g in the PTDF; want %g", branch, bus, got, g.PTDF.At(branch, bus), mw-idleMW[branch])
+				}
+			}
+		}
+	}
+}
+
+func TestReactancesMayCancelAtABusButNotRoundALoop(t *testing.T) {
+	c := triangle()
+	c.Branches[2].XPU = -0.1 // Bus 10 then has no susceptance of its own, and bus 30 is as good as joined to the reference.
+	g, err := grid.New(c)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got, want := g.FlowsMW(g.AnglesRad([]float64{0}, g.BaseLoadMW)), []float64{-90, 0, 90}; !floats.EqualApprox(got, want, 1e-9) {
+		t.Errorf("flows = %v, want %v", got, want)
+	}
+	c.Branches[2].XPU = -0.2
+	if _, err := grid.New(c); err == nil || !strings.Contains(err.Error(), "reactances that cancel") {
+		t.Errorf("error = %v, want one that names the cause", err)
 	}
 }
