@@ -109,19 +109,28 @@ func (t *telemetrySearch) descend(options []option[meterMode]) (moves []assignme
 		t.record.Binding = append(t.record.Binding, Exclusion{Condition: t.explain(t.quality, t.weights)})
 	}
 	for len(moves) < t.params.Telemetry.Search.MaxMoves && len(options) > 0 {
-		if len(moves) > 0 {
-			t.load()
-		}
 		move, terms := t.bestMove(options)
 		if terms.Objective >= objective-resolution {
 			break
 		}
 		objective, t.record.Chosen, moves = terms.Objective, &terms, append(moves, move)
 		options = slices.DeleteFunc(options, func(o option[meterMode]) bool { return o.unit == move.unit })
-		t.set(move.unit, move.mode)
-		t.quality = t.configure(t.weights)
+		t.move(move, len(moves) < t.params.Telemetry.Search.MaxMoves && len(options) > 0)
 	}
 	return moves
+}
+
+// move takes a step. If the search goes on from there, it loads that vector too.
+func (t *telemetrySearch) move(to assignment[meterMode], goesOn bool) {
+	t.set(to.unit, to.mode)
+	// An update is exact enough only from a vector that is not nearly blind.
+	updated := goesOn && t.failed(t.quality) == ""
+	if t.lastFDI.meter = -1; updated {
+		t.exposure.Move(to.unit, t.weights[to.unit])
+	}
+	if t.quality = t.configure(t.weights); goesOn && !updated {
+		t.load()
+	}
 }
 
 // load solves the bank for the vector reached so far, if it can be.
@@ -168,8 +177,7 @@ func (t *telemetrySearch) try(meter int) (TelemetryTerms, bool) {
 		if updatable {
 			fdi.risk = t.exposure.RiskWith(meter, weight)
 		} else {
-			t.exposure.Load(t.belief)
-			fdi.risk = t.exposure.Risk()
+			fdi.risk = t.exposure.RiskAt(t.belief, t.sigmaMW)
 		}
 	}
 	return t.rank(q, t.lastFDI.risk), true

@@ -70,8 +70,7 @@ func (t *telemetrySearch) withholdSuspects(choice *selection[meterMode], o *outl
 		for _, meter := range c.pseudo() {
 			carried[meter] = 0
 		}
-		t.exposure.LoadAt(carried, t.sigmaMW)
-		terms := t.terms(c.quality, t.exposure.Risk())
+		terms := t.terms(c.quality, t.exposure.RiskAt(carried, t.sigmaMW))
 		d.Chosen = &terms
 	}
 }

@@ -3,19 +3,30 @@ package estimator
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/sazt/sazt/internal/power/grid"
+	"github.com/sazt/sazt/internal/power/lanes"
 )
 
 // Bank is a fixed set of stealthy attacks. Each shifts the angles by some c and
 // the readings by Hc, whose norm is a set share of the noise's. It is safe to share.
 type Bank struct {
 	share float64
-	// directions holds each c, and readings each Hc as a column, scaled so that Hc has norm 1.
-	directions [][]float64
-	readings   [][]float64
+	size  int
+	// rows is H, on the topology for which the bank was drawn.
+	rows  []grid.Row
+	tiles []bankTile
+}
+
+// bankTile is as many attacks as are worked on together. The last is filled up with zeros.
+type bankTile struct {
+	// direction has each c by state, scaled so that Hc has norm 1.
+	direction []lanes.Row
 	// inverseNorm2 is one over the squared norm of each c.
-	inverseNorm2 []float64
+	inverseNorm2 lanes.Row
 }
 
 // GaussianDirections draws count shifts of the angles.
@@ -32,33 +43,41 @@ func (m *Model) GaussianDirections(seed uint64, count int) [][]float64 {
 
 // NewBank makes an attack of each direction, which some meter must see.
 func (m *Model) NewBank(directions [][]float64, share float64) *Bank {
-	b := &Bank{share: share, directions: newMatrix(len(directions), m.states), readings: newMatrix(m.meters, len(directions))}
-	column := make([]float64, m.meters)
-	for k, direction := range directions {
-		for i, row := range m.rows[:m.meters] {
-			column[i] = row.Dot(direction)
+	b := &Bank{share: share, size: len(directions), rows: m.rows[:m.meters]}
+	for some := range slices.Chunk(directions, lanes.Width) {
+		tile := bankTile{direction: make([]lanes.Row, m.states)}
+		for k, direction := range some {
+			var readingsNorm2, norm2 float64
+			for _, row := range b.rows {
+				mw := row.Dot(direction)
+				readingsNorm2 += mw * mw
+			}
+			scale := 1 / math.Sqrt(readingsNorm2)
+			for s, rad := range direction {
+				tile.direction[s][k] = scale * rad
+				norm2 += scale * rad * scale * rad
+			}
+			tile.inverseNorm2[k] = 1 / norm2
 		}
-		scale := 1 / math.Sqrt(floats.Dot(column, column))
-		for i, mw := range column {
-			b.readings[i][k] = scale * mw
-		}
-		scaled := floats.ScaleTo(b.directions[k], scale, direction)
-		b.inverseNorm2 = append(b.inverseNorm2, 1/floats.Dot(scaled, scaled))
+		b.tiles = append(b.tiles, tile)
 	}
 	return b
 }
 
 // Size is the number of attacks.
-func (b *Bank) Size() int { return len(b.directions) }
+func (b *Bank) Size() int { return b.size }
 
 // Attack returns the k-th attack at this noise: its shift of the angles, and of each reading.
 func (b *Bank) Attack(k int, sigmaMW []float64) (anglesRad, readingsMW []float64) {
-	scale := b.normMW(sigmaMW)
-	readingsMW = make([]float64, len(b.readings))
-	for i, row := range b.readings {
-		readingsMW[i] = scale * row[k]
+	scale, direction := b.normMW(sigmaMW), b.tiles[k/lanes.Width].direction
+	anglesRad, readingsMW = make([]float64, len(direction)), make([]float64, len(b.rows))
+	for s := range anglesRad {
+		anglesRad[s] = scale * direction[s][k%lanes.Width]
 	}
-	return floats.ScaleTo(make([]float64, len(b.directions[k])), scale, b.directions[k]), readingsMW
+	for i, row := range b.rows {
+		readingsMW[i] = row.Dot(anglesRad)
+	}
+	return anglesRad, readingsMW
 }
 
 func (b *Bank) normMW(sigmaMW []float64) float64 {

@@ -5,6 +5,8 @@ import (
 	"sync"
 
 	"gonum.org/v1/gonum/mathext"
+
+	"github.com/sazt/sazt/internal/power/lanes"
 )
 
 // chiSquareTest is the bad-data test at one number of degrees of freedom.
@@ -33,9 +35,7 @@ func chiSquareLimit(dof, significance float64) float64 {
 // the threshold. It is a cubic Hermite spline, good to 1e-8.
 type passTable struct {
 	piecesPerUnit float64
-	pieces        [][4]float64
-	// beyond is the chance past the last piece.
-	beyond float64
+	pieces        lanes.Curve
 }
 
 // tailChance is where the table ends.
@@ -43,7 +43,7 @@ const tailChance = 1e-10
 
 func newPassTable(dof int, threshold float64) *passTable {
 	if dof == 0 {
-		return &passTable{beyond: 1} // With no redundancy, nothing leaves a residual.
+		return &passTable{pieces: lanes.Curve{{1}}} // With no redundancy, nothing leaves a residual.
 	}
 	// central[j] is the chance of passing with 2j more degrees of freedom.
 	var central []float64
@@ -61,6 +61,7 @@ func newPassTable(dof int, threshold float64) *passTable {
 		table.pieces = append(table.pieces, [4]float64{value, left, 3*rise - 2*left - right, left + right - 2*rise})
 		value, slope = nextValue, nextSlope
 	}
+	table.pieces = append(table.pieces, [4]float64{})
 	return table
 }
 
@@ -90,15 +91,4 @@ func poissonMixture(central []float64, noncentrality float64) (value, slope floa
 		add(j-1, weight)
 	}
 	return value, slope
-}
-
-// chance takes a noncentrality that rounding may have left a little below 0.
-func (t *passTable) chance(noncentrality float64) float64 {
-	x := noncentrality * t.piecesPerUnit
-	i := int(x)
-	if uint(i) >= uint(len(t.pieces)) || x > math.MaxInt32 {
-		return t.beyond
-	}
-	c, u := &t.pieces[i], x-float64(i)
-	return c[0] + u*(c[1]+u*(c[2]+u*c[3]))
 }

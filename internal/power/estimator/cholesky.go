@@ -3,8 +3,6 @@ package estimator
 import (
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/internal/power/sparse"
 )
@@ -106,25 +104,6 @@ func (c *cholesky) solve(x []float64) {
 			v -= c.lower[s][i] * x[t]
 		}
 		x[s] = v
-	}
-}
-
-// forwardEach is forward on each column of x.
-func (c *cholesky) forwardEach(x [][]float64) {
-	for _, s := range c.Order {
-		for i, t := range c.Later[s] {
-			floats.AddScaled(x[t], -c.lower[s][i], x[s])
-		}
-	}
-}
-
-// backwardEach finishes what forwardEach began, solving for each column of x.
-func (c *cholesky) backwardEach(x [][]float64) {
-	for _, s := range slices.Backward(c.Order) {
-		floats.Scale(1/c.diagonal[s], x[s])
-		for i, t := range c.Later[s] {
-			floats.AddScaled(x[s], -c.lower[s][i], x[t])
-		}
 	}
 }
 

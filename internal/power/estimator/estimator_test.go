@@ -13,6 +13,7 @@ import (
 
 	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/internal/power/grid/gridtest"
+	"github.com/sazt/sazt/internal/power/lanes"
 )
 
 // plain is the estimator as the textbook has it: dense, by pseudo-inverse.
@@ -173,11 +174,26 @@ func TestRankOneUpdatesMatchSolvingAfresh(t *testing.T) {
 					t.Fatalf("%s: meter %d at %g: risk = %v, want %v", c.grid.Name, meter, weight, got, wantRisk)
 				}
 			}
+			// The next meter is tried from a move of this one, and not from a fresh Load.
+			if weight := []float64{0, 0.35, 1}[meter%3]; e.Try(meter, weight).Observable {
+				x.Move(meter, weight)
+				c.weights[meter] = weight
+				e.Configure(c.weights, c.sigmaMW)
+			}
+		}
+		if got, want := x.RiskAt(belief, c.sigmaMW), newPlain(c.model, c.weights, c.sigmaMW).risk(bank, belief, c.sigmaMW); math.Abs(got-want) > 1e-7 {
+			t.Fatalf("%s: risk = %v, want %v", c.grid.Name, got, want)
 		}
 	})
 	if compared < 100 {
 		t.Errorf("only %d risks were compared", compared)
 	}
+}
+
+// chance reads the table as an Exposure does, for one attack that moves the estimate by all of itself.
+func (t *passTable) chance(noncentrality float64) float64 {
+	rows := [lanes.WeighedRows]lanes.Row{lanes.Square: {1}, lanes.Scale: {1}, lanes.Place: {noncentrality}}
+	return lanes.Weigh(&rows, lanes.Change{}, t.pieces, t.piecesPerUnit)
 }
 
 func TestPassTableIsGoodTo1e8(t *testing.T) {

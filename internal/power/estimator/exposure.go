@@ -1,9 +1,11 @@
 package estimator
 
 import (
-	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/sazt/sazt/internal/power/lanes"
 )
 
 // Exposure scores an Estimator against a Bank. The risk is the mean, over the
@@ -11,170 +13,263 @@ import (
 // chance of passing the bad-data test, when each meter carries its part of the
 // attack in proportion to its belief.
 //
-// Load solves the whole bank once; RiskWith then costs a rank-one update.
-// Each goroutine needs its own Exposure.
+// Load solves the whole bank once; RiskWith and Move then cost a rank-one update.
+// Each goroutine needs its own Exposure. It takes its memory on first use.
 type Exposure struct {
 	bank   *Bank
 	est    *Estimator
 	belief []float64
 	// normMW2 scales a noncentrality from the bank's unit attacks to real ones.
 	normMW2 float64
+	// tiles has the rows below for each tile of the bank, and carried has each meter's part of one tile's attacks.
+	tiles   [][]lanes.Row
+	carried []lanes.Row
+	probe   probe
 
-	// Each has a column, or an entry, for each attack.
-	shift         [][]float64 // the move of the estimate
-	explained     [][]float64 // the test's right-hand side after its forward solve
-	shiftNorm2    []float64
-	noncentrality []float64
-
-	probe probe
+	carry, project, forward, backward, weighCarried, squares, update lanes.Program
 }
+
+// The rows of a tile.
+const (
+	shiftNorm2Row    = lanes.Square
+	inverseNorm2Row  = lanes.Scale
+	noncentralityRow = lanes.Place
+	// These three are the probed meter's residual in the estimate, the dot product of its direction with the shift, and its residual in the test.
+	residualRow     = lanes.Along
+	alignmentRow    = lanes.Slope
+	testResidualRow = lanes.Away
+	spareRow        = lanes.WeighedRows
+	// From here is the move of each angle in the estimate, and after those the same in the test's fit.
+	firstShiftRow = spareRow + 1
+)
+
+func (x *Exposure) firstTestRow() int { return firstShiftRow + x.est.model.states }
 
 // probe is what a change to one meter's weight needs, whatever the new weight.
 type probe struct {
-	meter                  int // -1 for none
-	direction              []float64
-	directionNorm2         float64
-	leverage, testLeverage float64
-	// For each attack: the meter's residual in the estimate and in the test, and
-	// the dot product of direction with the shift.
-	residual, testResidual, alignment []float64
+	meter                    int // -1 for none
+	direction, testDirection []float64
+	directionNorm2           float64
+	leverage, testLeverage   float64
 }
 
-// NewExposure returns an Exposure of e that is ready for Load.
+// NewExposure returns an Exposure of e that is ready for Load or RiskAt.
 func (b *Bank) NewExposure(e *Estimator) *Exposure {
-	each := func() []float64 { return make([]float64, b.Size()) }
-	states := e.model.states
-	return &Exposure{
-		bank: b, est: e, belief: make([]float64, len(e.weights)),
-		shift: newMatrix(states, b.Size()), explained: newMatrix(states, b.Size()),
-		shiftNorm2: each(), noncentrality: each(),
-		probe: probe{direction: make([]float64, states), residual: each(), testResidual: each(), alignment: each()},
-	}
+	return &Exposure{bank: b, est: e, probe: probe{direction: make([]float64, e.model.states), testDirection: make([]float64, e.model.states)}}
 }
 
 // Load takes the Estimator as it is now configured, which must be Observable.
-// Load again after configuring it anew.
-func (x *Exposure) Load(belief []float64) { x.LoadAt(belief, x.est.sigmaMW) }
+// Load again after configuring it anew, unless Move has told of the change.
+func (x *Exposure) Load(belief []float64) {
+	x.prepare(belief, x.est.sigmaMW, len(x.bank.tiles))
+	for i, rows := range x.tiles {
+		x.solve(rows, &x.bank.tiles[i])
+	}
+}
 
-// LoadAt is Load with the attacks scaled to some other noise than the Estimator's.
-func (x *Exposure) LoadAt(belief, sigmaMW []float64) {
-	e := x.est
-	copy(x.belief, belief)
-	x.probe.meter = -1
+// RiskAt is Load and Risk with the attacks scaled to some other noise than the
+// Estimator's. It needs the memory of one tile alone, and leaves nothing loaded.
+func (x *Exposure) RiskAt(belief, sigmaMW []float64) float64 {
+	x.prepare(belief, sigmaMW, 1)
+	sum := 0.0
+	for i := range x.bank.tiles {
+		x.solve(x.tiles[0], &x.bank.tiles[i])
+		sum += x.risk(x.tiles[:1], lanes.Change{}, x.est.quality.DOF)
+	}
+	return sum
+}
+
+// prepare writes the programs that solve runs.
+func (x *Exposure) prepare(belief, sigmaMW []float64, tiles int) {
+	e, test := x.est, x.firstTestRow()
+	for len(x.tiles) < tiles {
+		x.tiles = append(x.tiles, make([]lanes.Row, test+e.model.states))
+	}
+	if x.carried == nil {
+		x.carried = make([]lanes.Row, e.model.meters)
+	}
 	norm := x.bank.normMW(sigmaMW)
-	x.normMW2 = norm * norm
-
-	x.project(x.explained, e.testPrecision, e.testFactor())
-	if e.partial {
-		x.project(x.shift, e.precision, e.gain)
-	} else {
-		for s, row := range x.explained {
-			copy(x.shift[s], row)
+	x.belief, x.probe.meter, x.normMW2 = append(x.belief[:0], belief...), -1, norm*norm
+	for _, p := range []*lanes.Program{&x.carry, &x.project, &x.forward, &x.backward, &x.weighCarried, &x.squares} {
+		p.Reset()
+	}
+	for meter, p := range belief {
+		if p != 0 && e.weights[meter] > 0 {
+			x.addCarried(&x.carry, meter)
+			x.carry.Store(meter)
+			x.weighCarried.Add(e.testPrecision[meter], meter)
 		}
 	}
-	e.gain.backwardEach(x.shift)
-
-	// The residual sum is the attack's weighted square less the part that a fit explains.
-	clear(x.noncentrality)
-	clear(x.shiftNorm2)
-	for i, attack := range x.bank.readings {
-		addSquares(x.noncentrality, e.testPrecision[i]*belief[i]*belief[i], attack)
+	x.weighCarried.Store(spareRow)
+	x.addSolve(test, e.testPrecision, e.testFactor())
+	if e.partial {
+		x.addSolve(firstShiftRow, e.precision, e.gain)
 	}
 	for s, d := range e.testFactor().diagonal {
-		addSquares(x.noncentrality, -1/d, x.explained[s])
-		addSquares(x.shiftNorm2, 1, x.shift[s])
-	}
-}
-
-// project writes the forward solve of H'Wa into dst, for each attack a.
-func (x *Exposure) project(dst [][]float64, precision []float64, gain *cholesky) {
-	for _, row := range dst {
-		clear(row)
-	}
-	for i, row := range x.est.model.rows[:x.est.model.meters] {
-		if scale := precision[i] * x.belief[i]; scale != 0 {
-			for _, t := range row {
-				floats.AddScaled(dst[t.State], scale*t.Value, x.bank.readings[i])
-			}
+		x.squares.Add(1/d, test+s)
+		if !e.partial {
+			x.backward.Add(1, test+s)
+			x.backward.Store(firstShiftRow + s)
 		}
 	}
-	gain.forwardEach(dst)
+	x.squares.Store(noncentralityRow)
+	// The residual sum is the attack's weighted square less the part that a fit explains.
+	x.backward.Add(1, spareRow)
+	x.backward.Add(-1, noncentralityRow)
+	x.backward.Store(noncentralityRow)
+
+	x.update.Reset()
+	x.addShiftNorm(&x.update)
 }
 
-func addSquares(sum []float64, scale float64, values []float64) {
-	sum = sum[:len(values)]
-	for k, v := range values {
-		sum[k] += scale * v * v
+// addCarried adds a meter's part of the attacks to a program on the bank's directions.
+func (x *Exposure) addCarried(p *lanes.Program, meter int) {
+	for _, t := range x.bank.rows[meter] {
+		p.Add(x.belief[meter]*t.Value, t.State)
 	}
+}
+
+// addSolve has the programs fit the carried attacks, into the rows from first.
+func (x *Exposure) addSolve(first int, precision []float64, gain *cholesky) {
+	m := x.est.model
+	for _, s := range gain.Order {
+		for _, p := range gain.inRows[s] {
+			if p.list < m.meters && precision[p.list]*x.belief[p.list] != 0 {
+				x.project.Add(precision[p.list]*m.rows[p.list][p.at].Value, p.list)
+			}
+		}
+		if x.project.Store(first + s); len(gain.inLater[s]) == 0 {
+			continue
+		}
+		x.forward.Add(1, first+s)
+		for _, p := range gain.inLater[s] {
+			if l := gain.lower[p.list][p.at]; l != 0 {
+				x.forward.Add(-l, first+p.list)
+			}
+		}
+		x.forward.Store(first + s)
+	}
+	for _, s := range slices.Backward(gain.Order) {
+		x.backward.Add(1/gain.diagonal[s], first+s)
+		for i, t := range slices.Backward(gain.Later[s]) {
+			if l := gain.lower[s][i]; l != 0 {
+				x.backward.Add(-l, first+t)
+			}
+		}
+		x.backward.Store(first + s)
+	}
+}
+
+func (x *Exposure) addShiftNorm(p *lanes.Program) {
+	for s := range x.est.model.states {
+		p.Add(1, firstShiftRow+s)
+	}
+	p.Store(shiftNorm2Row)
+}
+
+func (x *Exposure) solve(rows []lanes.Row, attacks *bankTile) {
+	clear(rows[:spareRow])
+	rows[inverseNorm2Row] = attacks.inverseNorm2
+	x.carry.Run(x.carried, attacks.direction)
+	x.weighCarried.RunSquares(rows, x.carried)
+	x.project.Run(rows, x.carried)
+	x.forward.Run(rows, rows)
+	x.squares.RunSquares(rows, rows)
+	x.backward.Run(rows, rows)
+	x.update.RunSquares(rows, rows)
 }
 
 // Risk returns the risk as loaded.
-func (x *Exposure) Risk() float64 {
-	table := x.est.model.tests[x.est.quality.DOF]().table()
-	sum := 0.0
-	for k, inverseNorm2 := range x.bank.inverseNorm2 {
-		sum += movedShare(x.shiftNorm2[k]*inverseNorm2) * table.chance(x.normMW2*x.noncentrality[k])
+func (x *Exposure) Risk() float64 { return x.risk(x.tiles, lanes.Change{}, x.est.quality.DOF) }
+
+func (x *Exposure) risk(tiles [][]lanes.Row, c lanes.Change, dof int) float64 {
+	table, sum := x.est.model.tests[dof]().table(), 0.0
+	for _, rows := range tiles {
+		sum += lanes.Weigh((*[lanes.WeighedRows]lanes.Row)(rows), c, table.pieces, x.normMW2*table.piecesPerUnit)
 	}
-	return sum / float64(x.bank.Size())
+	return sum / float64(x.bank.size)
 }
 
 // RiskWith returns the risk if one meter had another weight, which must leave
 // the Estimator Observable. Calls for the same meter are cheaper in a row.
 func (x *Exposure) RiskWith(meter int, weight float64) float64 {
-	e, p := x.est, &x.probe
+	e := x.est
 	if weight == e.weights[meter] || e.model.ignored[meter] {
 		return x.Risk()
 	}
+	return x.risk(x.tiles, x.change(meter, weight), max(e.quality.DOF+admission(weight)-admission(e.weights[meter]), 0))
+}
+
+// Move loads what RiskWith scores. Configure the Estimator to that weight next.
+func (x *Exposure) Move(meter int, weight float64) {
+	e := x.est
+	if weight == e.weights[meter] || e.model.ignored[meter] {
+		return
+	}
+	c := x.change(meter, weight)
+	x.update.Reset()
+	shift := func(first, residual int, gain float64, direction []float64) {
+		for s := 0; s < len(direction) && gain != 0; s++ {
+			x.update.Add(1, first+s)
+			x.update.Add(gain*direction[s], residual)
+			x.update.Store(first + s)
+		}
+	}
+	shift(firstShiftRow, residualRow, c.Gain, x.probe.direction)
+	shift(x.firstTestRow(), testResidualRow, c.AwayGain, x.probe.testDirection)
+	x.update.Add(1, noncentralityRow)
+	x.update.Add(1, spareRow)
+	x.update.Store(noncentralityRow)
+	x.forward.Reset()
+	x.forward.Add(c.AwayGain, testResidualRow)
+	x.forward.Store(spareRow)
+	x.squares.Reset()
+	x.addShiftNorm(&x.squares)
+	for _, rows := range x.tiles {
+		x.forward.RunSquares(rows, rows)
+		x.update.Run(rows, rows)
+		x.squares.RunSquares(rows, rows)
+	}
+	x.probe.meter = -1
+}
+
+func (x *Exposure) change(meter int, weight float64) lanes.Change {
+	e, p := x.est, &x.probe
 	if p.meter != meter {
 		x.aim(meter)
 	}
-	admitted := admission(weight) - admission(e.weights[meter])
-	gain := e.updateGain(meter, weight-e.weights[meter], p.leverage)
-	testGain := e.updateGain(meter, float64(admitted), p.testLeverage)
-	table := e.model.tests[max(e.quality.DOF+admitted, 0)]().table()
-	sum := 0.0
-	for k, inverseNorm2 := range x.bank.inverseNorm2 {
-		along := gain * p.residual[k]
-		shiftNorm2 := x.shiftNorm2[k] + along*(2*p.alignment[k]+along*p.directionNorm2)
-		noncentrality := x.noncentrality[k] + testGain*p.testResidual[k]*p.testResidual[k]
-		sum += movedShare(shiftNorm2*inverseNorm2) * table.chance(x.normMW2*noncentrality)
+	return lanes.Change{
+		Gain: e.updateGain(meter, weight-e.weights[meter], p.leverage), Bend: p.directionNorm2,
+		AwayGain: e.updateGain(meter, float64(admission(weight)-admission(e.weights[meter])), p.testLeverage),
 	}
-	return sum / float64(x.bank.Size())
 }
 
 func (x *Exposure) aim(meter int) {
 	e, p := x.est, &x.probe
 	row := e.model.rows[meter]
-	p.meter = meter
-
-	p.leverage = e.influence(p.direction, meter)
+	p.meter, p.leverage = meter, e.influence(p.direction, meter)
 	p.directionNorm2 = floats.Dot(p.direction, p.direction)
-	clear(p.alignment)
+	scatter(p.testDirection, row)
+	e.testFactor().solve(p.testDirection)
+	p.testLeverage = row.Dot(p.testDirection)
+
+	x.carry.Reset()
+	x.addCarried(&x.carry, meter)
+	x.carry.Store(spareRow)
+	x.update.Reset()
 	for s, v := range p.direction {
-		floats.AddScaled(p.alignment, v, x.shift[s])
+		x.update.Add(v, firstShiftRow+s)
 	}
-	floats.ScaleTo(p.residual, x.belief[meter], x.bank.readings[meter])
-	copy(p.testResidual, p.residual)
-	for _, t := range row {
-		floats.AddScaled(p.residual, -t.Value, x.shift[t.State])
-	}
-
-	test := e.testFactor()
-	scatter(e.work, row)
-	test.forward(e.work)
-	p.testLeverage = 0
-	for s, v := range e.work {
-		if v != 0 {
-			p.testLeverage += v * v / test.diagonal[s]
-			floats.AddScaled(p.testResidual, -v/test.diagonal[s], x.explained[s])
+	x.update.Store(alignmentRow)
+	for _, fit := range [...]struct{ first, residual int }{{firstShiftRow, residualRow}, {x.firstTestRow(), testResidualRow}} {
+		x.update.Add(1, spareRow)
+		for _, t := range row {
+			x.update.Add(-t.Value, fit.first+t.State)
 		}
+		x.update.Store(fit.residual)
 	}
-}
-
-// movedShare takes a squared share that rounding may have left a little below 0.
-func movedShare(squared float64) float64 {
-	if squared > 1 {
-		return 1
+	for i, rows := range x.tiles {
+		x.carry.Run(rows, x.bank.tiles[i].direction)
+		x.update.Run(rows, rows)
 	}
-	return math.Sqrt(math.Abs(squared))
 }
