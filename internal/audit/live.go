@@ -101,11 +101,8 @@ func (l *Log) closeFile() error {
 	return errors.Join(err, f.Close())
 }
 
-// frameBytes is room for what a line holds besides its body.
-const frameBytes = 96 + sealBytes
-
 func (l *Log) write(e entry) error {
-	line := strconv.AppendUint(append(make([]byte, 0, len(e.object)+frameBytes), `{"seq":`...), l.head.Seq+1, 10)
+	line := strconv.AppendUint(append(l.line[:0], `{"seq":`...), l.head.Seq+1, 10)
 	line = l.options.Date().UTC().AppendFormat(append(line, `,"time":"`...), "2006-01-02T15:04:05.000000Z")
 	line = append(append(append(line, `","kind":"`...), e.kind...), '"')
 	if fields := e.object[1 : len(e.object)-1]; len(fields) > 0 {
@@ -113,6 +110,7 @@ func (l *Log) write(e entry) error {
 	}
 	hash := chainHash(l.head.Hash, line)
 	line = append(append(append(line, hashField...), hash...), "\"}\n"...)
+	l.line = line
 	if _, err := l.file.Write(line); err != nil {
 		l.ragged = true
 		_ = l.closeFile()

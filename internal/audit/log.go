@@ -61,6 +61,7 @@ type Log struct {
 	firstSeq  uint64    // of the live file
 	oldestSeq uint64    // the first record that the cap has not dropped
 	head      Head
+	line      []byte // room for the next line
 	preamble  entry
 	bare      bool // the live file still lacks the preamble
 	standing  entry
@@ -108,10 +109,17 @@ func Open(dir string, o Options) (*Log, error) {
 
 func (l *Log) path() string { return filepath.Join(l.dir, FileName) }
 
+// entryRoom holds a usual command's record while it is being written.
+type entryRoom [2 << 10]byte
+
+var rooms = sync.Pool{New: func() any { return new(entryRoom) }}
+
 // Append adds a record, and returns its line's sequence number. After an error
 // the record is not in the log, and a later Append may succeed.
 func (l *Log) Append(body Body) (uint64, error) {
-	e, err := newEntry(body)
+	room := rooms.Get().(*entryRoom)
+	defer rooms.Put(room)
+	e, err := newEntry(body, room[:])
 	if err != nil {
 		return 0, err
 	}
@@ -133,7 +141,7 @@ func (l *Log) add(e entry) error {
 // SetPreamble appends a record, and has it repeated at the start of each new
 // file, so that every file can be read without those before it.
 func (l *Log) SetPreamble(body Body) error {
-	e, err := newEntry(body)
+	e, err := newEntry(body, nil)
 	if err != nil {
 		return err
 	}
@@ -149,7 +157,7 @@ func (l *Log) SetPreamble(body Body) error {
 // SetStanding appends a record of a state, and has it repeated in each new file and after each
 // preamble. Even if the log cannot be written now, no later record gets in before this one.
 func (l *Log) SetStanding(body Body) error {
-	e, err := newEntry(body)
+	e, err := newEntry(body, nil)
 	if err != nil {
 		return err
 	}

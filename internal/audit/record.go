@@ -45,14 +45,26 @@ var Kinds = []Kind{KindSegment, KindSettings, KindDecision, KindCommand, KindCon
 // field named seq, time, kind or hash.
 type Body interface{ AuditKind() Kind }
 
+// Appender is a Body that writes its own JSON, on one line.
+type Appender interface {
+	Body
+	AppendJSON(to []byte) ([]byte, error)
+}
+
 // entry is a Body, ready to be written.
 type entry struct {
 	kind   Kind
 	object []byte
 }
 
-func newEntry(body Body) (entry, error) {
-	object, err := json.Marshal(body)
+// newEntry may keep the entry in room, which may be nil.
+func newEntry(body Body, room []byte) (_ entry, err error) {
+	var object []byte
+	if quick, ok := body.(Appender); ok {
+		object, err = quick.AppendJSON(room[:0])
+	} else {
+		object, err = json.Marshal(body)
+	}
 	switch {
 	case err != nil:
 		return entry{}, err
@@ -113,10 +125,11 @@ const (
 var genesis = string(bytes.Repeat([]byte{'0'}, hashChars))
 
 func chainHash(prev string, content []byte) string {
+	var text [hashChars]byte
 	h := sha256.New()
-	h.Write([]byte(prev))
+	h.Write(append(text[:0], prev...))
 	h.Write(content)
-	return hex.EncodeToString(h.Sum(nil))
+	return string(hex.AppendEncode(text[:0], h.Sum(make([]byte, 0, sha256.Size))))
 }
 
 func parseRecord(line []byte) (Record, error) {

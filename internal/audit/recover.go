@@ -59,7 +59,7 @@ func (l *Log) recoverFromFailedSync() error {
 	if err != nil {
 		return err
 	}
-	l.live.offset, l.live.lines, l.live.doubted = 0, slices.Collect(bytes.Lines(data)), true
+	l.live.offset, l.live.lines, l.live.doubted = 0, data, true
 	_, err = l.Append(Note{Text: "the last run ended after a failed sync, so its last records may be lost; those that could be read are written anew"})
 	if err == nil {
 		err = l.Sync()

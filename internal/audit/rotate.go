@@ -38,7 +38,7 @@ func (l *Log) rotate() error {
 func (l *Log) startSegment() error {
 	l.firstSeq = l.head.Seq + 1
 	oldest := l.oldestToKeep()
-	e, err := newEntry(Segment{Format: Format, Prev: l.head.Hash, OldestSeq: oldest})
+	e, err := newEntry(Segment{Format: Format, Prev: l.head.Hash, OldestSeq: oldest}, nil)
 	if err != nil {
 		return err
 	}

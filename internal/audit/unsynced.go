@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"io/fs"
@@ -24,15 +25,15 @@ type unsynced struct {
 	path    string
 	file    fs.FileInfo // tells the file from another that has taken its path
 	offset  int64       // where the lines begin
-	lines   [][]byte
+	lines   []byte
 	doubted bool // a sync has failed since they were written
 }
 
-// add takes over a line that has just been written.
+// add copies a line that has just been written.
 func (u *unsynced) add(line []byte) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	u.lines = append(u.lines, line)
+	u.lines = append(u.lines, line...)
 }
 
 // waitsAt reports whether the file has this path, and lines that are not yet safe.
@@ -92,15 +93,15 @@ func (u *unsynced) sync(held File) error {
 	if u.doubted = err != nil; u.doubted {
 		return err
 	}
-	for _, line := range lines {
-		u.offset += int64(len(line))
+	u.offset += int64(len(lines))
+	if u.lines = slices.Delete(u.lines, 0, len(lines)); len(lines) < cap(u.lines)/8 {
+		u.lines = slices.Clone(u.lines) // A burst is over, and its room is given back.
 	}
-	u.lines = slices.Clone(u.lines[len(lines):])
 	return nil
 }
 
-func writeLines(f File, lines [][]byte) error {
-	for _, line := range lines {
+func writeLines(f File, lines []byte) error {
+	for line := range bytes.Lines(lines) {
 		if _, err := f.Write(line); err != nil {
 			return err
 		}

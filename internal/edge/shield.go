@@ -109,28 +109,30 @@ func (e *Edge) updateLedger(now time.Duration) {
 
 // screened is the shield's answer to one command.
 type screened struct {
-	journal.Screening
+	// judged is false if the shield had no say.
+	judged             bool
+	askedMW, allowedMW float64
 	// heldMW is where the generator stands, and limit says what stopped the command, if anything did.
 	heldMW, sentMW float64
 	reason         policy.Reason
 	limit          string
 }
 
-// screen judges a client's setpoint, and returns nil if the shield has no say in it.
+// screen judges a client's setpoint.
 // The gateway's own have been judged together already, unless a breaker has been ordered since. The caller holds the shield's mu.
-func (e *Edge) screen(o order, mw float64) *screened {
+func (e *Edge) screen(o order, mw float64) screened {
 	s, generator := &e.shield, o.output.Index
 	if s.screen == nil || o.own && !s.unforeseen || o.output.Kind != site.Setpoint {
-		return nil
+		return screened{}
 	}
 	if e.recordOutlook() != nil {
-		return &screened{reason: policy.AuditFailed}
+		return screened{reason: policy.AuditFailed}
 	}
 	e.updateLedger(e.Clock.Now())
 	allowedMW, stopped := s.screen.Setpoint(s.ledger, generator, mw)
-	answer := &screened{
-		Screening: journal.NewScreening(s.seq, s.outlook, s.ledger, mw, allowedMW),
-		heldMW:    s.ledger.HeldMW[generator], sentMW: s.ledger.SentMW[generator], reason: stopped.Reason,
+	answer := screened{
+		judged: true, askedMW: mw, allowedMW: allowedMW,
+		heldMW: s.ledger.HeldMW[generator], sentMW: s.ledger.SentMW[generator], reason: stopped.Reason,
 	}
 	if stopped.Reason != "" {
 		answer.limit = s.screen.Explain(stopped)
@@ -138,10 +140,11 @@ func (e *Edge) screen(o order, mw float64) *screened {
 	return answer
 }
 
-// note puts the answer in a command's record and result.
-func (s *screened) note(c *journal.Command) {
-	if c.Limit = s.limit; s.OutlookSeq != 0 {
-		c.Shield = &s.Screening
+// noteScreening puts the latest answer in a command's record and result. The caller has held the shield's mu since it was given.
+func (e *Edge) noteScreening(c *journal.Command, answer screened) {
+	s := &e.shield
+	if c.Limit = answer.limit; answer.judged {
+		c.Shield = new(journal.NewScreening(s.seq, s.outlook, s.ledger, answer.askedMW, answer.allowedMW))
 	}
 }
 
@@ -153,11 +156,9 @@ func (e *Edge) shorten(c *journal.Command, o order, d pep.Decision, mw float64) 
 	}
 	e.shield.mu.Lock()
 	s := e.screen(o, mw)
+	e.noteScreening(c, s)
 	e.shield.mu.Unlock()
-	if s == nil {
-		return mw, true
-	}
-	if s.note(c); s.reason == "" {
+	if s.reason == "" {
 		return mw, true
 	}
 	c.Verdict, c.Reason = pep.Denied, s.reason
@@ -167,12 +168,12 @@ func (e *Edge) shorten(c *journal.Command, o order, d pep.Decision, mw float64) 
 	if !o.own {
 		e.countHit(o.client.Name, s.limit)
 	}
-	lowMW, highMW := max(min(s.heldMW, s.AllowedMW), d.LowMW), min(max(s.heldMW, s.AllowedMW), d.HighMW)
+	lowMW, highMW := max(min(s.heldMW, s.allowedMW), d.LowMW), min(max(s.heldMW, s.allowedMW), d.HighMW)
 	if !(lowMW < highMW) || e.installed.Load().excess == pep.Reject {
 		return 0, false
 	}
 	const leastMoveMW = 1e-3
-	mw, ok := o.output.writer.Nearest(min(max(s.AllowedMW, lowMW), highMW), lowMW, highMW)
+	mw, ok := o.output.writer.Nearest(min(max(s.allowedMW, lowMW), highMW), lowMW, highMW)
 	if ok = ok && min(math.Abs(mw-s.heldMW), math.Abs(mw-s.sentMW)) >= leastMoveMW; ok {
 		c.Verdict = pep.Clamped
 	}
@@ -190,8 +191,8 @@ func (e *Edge) commit(c *journal.Command, o order, w write, first *journal.Scree
 	}
 	e.shield.mu.Lock()
 	defer e.shield.mu.Unlock()
-	if s := e.screen(o, w.forwardedMW); s != nil && s.reason != "" {
-		s.note(c)
+	if s := e.screen(o, w.forwardedMW); s.reason != "" {
+		e.noteScreening(c, s)
 		return previous, s.reason
 	}
 	return o.output.sending(w), ""

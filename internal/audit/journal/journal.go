@@ -48,7 +48,11 @@ func New(log *audit.Log, console *zap.Logger, c clock.Clock) *Journal {
 // Record appends to the audit log, and keeps an alarm raised while it cannot.
 func (j *Journal) Record(body audit.Body) (uint64, error) {
 	defer j.watchers.Notify(body)
-	seq, err := j.audit.Append(body)
+	written := body
+	if c, ok := body.(Command); ok {
+		written = new(quickCommand(c))
+	}
+	seq, err := j.audit.Append(written)
 	j.track(err)
 	return seq, err
 }
