@@ -2,7 +2,6 @@ package estimator
 
 import (
 	"math"
-	"math/cmplx"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -25,11 +24,8 @@ const (
 // space, so each goroutine needs its own.
 type ACFit struct {
 	*ACModel
-	lines []flow.Line
-	gain  *cholesky
-	// inverse has been worked out for the last Solve if inverted is set.
-	inverse  *selectedInverse
-	inverted bool
+	system *blockFactor
+	links  []link
 
 	topology  grid.Topology
 	energised []bool
@@ -37,39 +33,40 @@ type ACFit struct {
 	unjudged []bool
 
 	// These have an entry for each row.
-	rows                                        []grid.Row
-	standing                                    []Standing
-	value, sigma, precision, residual, variance []float64
+	standing                          []Standing
+	value, sigma, precision, residual []float64
+
+	// These have one for each quantity. variance is that of the last Solve if inverted is set.
+	modelled, weight, pull, change, variance []float64
+	inverted                                 bool
 
 	start, x, step []float64
 	// warm says that x is a solution for this scene, and so a better start.
 	warm bool
 
 	phasors, injectionMVA, fromMVA, toMVA []complex128
-	busTerms                              [][]complex128
-	fromTerms                             [][6]complex128
+	terms                                 [][2]terms
+	// byOwnVoltage is the derivative of what each bus's shunt draws.
+	byOwnVoltage []complex128
+	// rootWeight has the roots of the weights of each bus's two powers.
+	rootWeight [][2]float64
+	byPosition [][4]float64
 }
 
 // New returns an ACFit that is ready for Pose.
 func (m *ACModel) New() *ACFit {
-	g, rows := m.grid, m.newRows()
-	perRow, perUnknown := func() []float64 { return make([]float64, len(rows)) }, func() []float64 { return make([]float64, m.unknowns) }
-	f := &ACFit{
-		ACModel: m, gain: newCholesky(m.pattern), inverse: newSelectedInverse(m.pattern),
-		energised: make([]bool, len(g.Buses)), unjudged: make([]bool, len(g.Meters)),
-		rows: rows, standing: slices.Repeat([]Standing{Metered}, len(rows)),
-		value: perRow(), sigma: perRow(), precision: perRow(), residual: perRow(), variance: perRow(),
+	buses, branches, rows := len(m.grid.Buses), len(m.grid.Branches), len(m.quantityOf)
+	perRow, perUnknown := func() []float64 { return make([]float64, rows) }, func() []float64 { return make([]float64, m.unknowns) }
+	return &ACFit{
+		ACModel: m, system: newBlockFactor(m.layout), links: make([]link, branches),
+		energised: make([]bool, buses), unjudged: make([]bool, len(m.grid.Meters)),
+		standing: slices.Repeat([]Standing{Metered}, rows), value: perRow(), sigma: perRow(), precision: perRow(), residual: perRow(),
+		modelled: m.newQuantities(), weight: m.newQuantities(), pull: m.newQuantities(), change: m.newQuantities(), variance: m.newQuantities(),
 		start: perUnknown(), x: perUnknown(), step: perUnknown(),
-		phasors: make([]complex128, len(g.Buses)), injectionMVA: make([]complex128, len(g.Buses)),
-		fromMVA: make([]complex128, len(g.Branches)), toMVA: make([]complex128, len(g.Branches)), fromTerms: make([][6]complex128, len(g.Branches)),
+		phasors: make([]complex128, buses), injectionMVA: make([]complex128, buses), byOwnVoltage: make([]complex128, buses),
+		fromMVA: make([]complex128, branches), toMVA: make([]complex128, branches), terms: make([][2]terms, branches),
+		rootWeight: make([][2]float64, buses), byPosition: make([][4]float64, buses),
 	}
-	for _, b := range g.Branches {
-		f.lines = append(f.lines, flow.NewLine(b))
-	}
-	for _, row := range m.busRows {
-		f.busTerms = append(f.busTerms, make([]complex128, len(row)))
-	}
-	return f
 }
 
 // Result says how far a fit got.
@@ -91,6 +88,7 @@ const (
 func (f *ACFit) Solve(readings, sigma, weights []float64) Result {
 	copy(f.value, readings)
 	copy(f.sigma, sigma)
+	clear(f.weight)
 	for row, s := range f.sigma {
 		f.precision[row] = 1 / (s * s)
 		if row < len(weights) {
@@ -98,6 +96,7 @@ func (f *ACFit) Solve(readings, sigma, weights []float64) Result {
 				f.precision[row] = 0
 			}
 		}
+		f.weight[f.quantityOf[row]] += f.precision[row]
 	}
 	if f.inverted = false; !f.warm {
 		copy(f.x, f.start)
@@ -135,28 +134,26 @@ func (f *ACFit) sane() bool {
 // misfit if the equations were linear, or NaN. It leaves the residuals as they would then be.
 func (f *ACFit) advance() (gain float64) {
 	f.linearise()
-	if !f.gain.factor(f.rows, f.precision) {
+	if !f.factor() {
 		return math.NaN()
 	}
-	clear(f.step)
-	for i, row := range f.rows {
-		if f.precision[i] > 0 {
-			for _, t := range row {
-				f.step[t.State] += f.precision[i] * f.residual[i] * t.Value
-			}
+	clear(f.pull)
+	for row, quantity := range f.quantityOf {
+		if f.precision[row] > 0 {
+			f.pull[quantity] += f.precision[row] * f.residual[row]
 		}
 	}
-	f.gain.solve(f.step)
+	f.respond(f.step, f.change, f.pull)
 	floats.Add(f.x, f.step)
-	for i, row := range f.rows {
-		change := row.Dot(f.step)
-		f.residual[i], gain = f.residual[i]-change, gain+f.precision[i]*change*change
+	for row, quantity := range f.quantityOf {
+		change := f.change[quantity]
+		f.residual[row], gain = f.residual[row]-change, gain+f.precision[row]*change*change
 	}
 	return gain
 }
 
 // Rows is the number of meters and assumptions.
-func (f *ACFit) Rows() int { return len(f.rows) }
+func (f *ACFit) Rows() int { return len(f.quantityOf) }
 
 // Misfit is the weighted sum of every squared residual, which the fit made least.
 func (f *ACFit) Misfit() float64 {
@@ -188,10 +185,10 @@ func (f *ACFit) Test() (statistic, threshold float64) {
 
 func (f *ACFit) estimateVariance(row int) float64 {
 	if !f.inverted {
-		f.inverse.variances(f.variance, f.gain, f.rows)
+		f.findVariances()
 		f.inverted = true
 	}
-	return max(f.variance[row], 0)
+	return max(f.variance[f.quantityOf[row]], 0)
 }
 
 // Gap compares a row with what all the others say, in the row's own unit. It
@@ -218,22 +215,30 @@ func (f *ACFit) Worst(standings ...Standing) (worst int, gap Gap) {
 
 // Correlations is as for an Estimator, until the next Solve.
 func (f *ACFit) Correlations(row int) func(other int) float64 {
-	return correlations(f.gain, f.rows, f.sigma, row)
+	spread := func(i int) float64 { return math.Sqrt(f.sigma[i]*f.sigma[i] - f.estimateVariance(i)) }
+	covariance, own := f.newQuantities(), spread(row)
+	clear(f.pull)
+	f.pull[f.quantityOf[row]] = 1
+	f.respond(make([]float64, f.unknowns), covariance, f.pull)
+	return func(other int) float64 { return -covariance[f.quantityOf[other]] / (own * spread(other)) }
 }
 
 // Impedance returns the ratio of a branch's fitted Reactance or Resistance to
 // the grid's, and the standard deviation of that ratio as a share.
 func (f *ACFit) Impedance(q Quantity, branch int) (ratio, sigma float64) {
-	row := f.row(q, branch)
-	return math.Exp(f.x[f.rows[row][0].State]), math.Sqrt(f.estimateVariance(row))
+	return math.Exp(f.x[f.branchUnknown(branch)+int(q-Reactance)]), math.Sqrt(f.estimateVariance(f.row(q, branch)))
 }
 
 // Solution returns the fitted state, which the caller owns. It is as of the
 // last step but one, which differs from the last by less than the meters' noise.
 func (f *ACFit) Solution() *flow.Solution {
 	s := &flow.Solution{FromMVA: slices.Clone(f.fromMVA), ToMVA: slices.Clone(f.toMVA), InjectionMVA: slices.Clone(f.injectionMVA)}
-	for bus, v := range f.phasors {
-		s.VoltagePU, s.AngleRad = append(s.VoltagePU, cmplx.Abs(v)), append(s.AngleRad, f.x[2*bus]-f.step[2*bus])
+	at := f.split(f.modelled)
+	s.VoltagePU, s.AngleRad = slices.Clone(at.voltage), slices.Clone(at.angle)
+	for bus, energised := range f.energised {
+		if !energised {
+			s.VoltagePU[bus] = 0
+		}
 	}
 	return s
 }

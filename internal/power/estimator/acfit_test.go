@@ -7,13 +7,16 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/sazt/sazt/internal/power/flow"
 	"github.com/sazt/sazt/internal/power/grid"
 )
 
 // posedFit has every meter on the built-in grid, with a phase shifter and a
 // shunt added, and a scene whose loads are a tenth below those that the meters read.
-func posedFit(t *testing.T) (f *ACFit, truth *flow.Solution, sigma, weights []float64) {
+func posedFit(t *testing.T, open ...int) (f *ACFit, truth *flow.Solution, sigma, weights []float64) {
 	c := grid.IEEE30().WithReactiveMeters()
 	c.Branches, c.Buses = slices.Clone(c.Branches), slices.Clone(c.Buses)
 	c.Branches[10].ShiftDeg, c.Buses[4].ShuntMW = 2, 3
@@ -23,8 +26,8 @@ func posedFit(t *testing.T) (f *ACFit, truth *flow.Solution, sigma, weights []fl
 	}
 	var s Scene
 	for _, factor := range []float64{1, 0.9} {
-		truth, s = s.Expected, Scene{Topology: g.Topology, OutputMW: g.ProportionalMW(factor * g.TotalLoadMW), LoadMVA: flow.BaseLoadMVA(g, factor)}
-		if s.Expected, err = flow.NewNetwork(g).NewSolver().Solve(flow.Problem{GenerationMW: s.OutputMW, LoadMVA: s.LoadMVA}); err != nil {
+		truth, s = s.Expected, Scene{Topology: g.Connect(open), OutputMW: g.ProportionalMW(factor * g.TotalLoadMW), LoadMVA: flow.BaseLoadMVA(g, factor)}
+		if s.Expected, err = flow.NewNetwork(g).NewSolver().Solve(flow.Problem{GenerationMW: s.OutputMW, LoadMVA: s.LoadMVA, Topology: s.Topology}); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -50,31 +53,56 @@ func TestACFitFindsTheStateThatTheMetersRead(t *testing.T) {
 	}
 }
 
-func TestACDerivativesAreThoseOfTheEquations(t *testing.T) {
-	f, _, _, _ := posedFit(t)
-	const step = 1e-7
-	for unknown := range f.x {
-		copy(f.x, f.start)
-		f.linearise()
-		before := slices.Clone(f.residual)
-		f.x[unknown] += step
-		f.linearise()
-		direction := make([]float64, len(f.x))
-		direction[unknown] = 1
-		for i, row := range f.rows {
-			if want := (before[i] - f.residual[i]) / step; math.Abs(row.Dot(direction)-want) > 1e-2+1e-5*math.Abs(want) {
-				t.Fatalf("row %d by unknown %d: %g, want %g", i, unknown, row.Dot(direction), want)
-			}
+// The textbook's step, variances and correlations come from a dense gain matrix of derivatives by central differences.
+func TestACStepMatchesDenseNormalEquations(t *testing.T) {
+	for _, open := range [][]int{nil, {4, 33}} { // The second cuts off bus 26.
+		f, truth, sigma, weights := posedFit(t, open...)
+		for i := 0; i < len(weights); i += 7 {
+			weights[i] = 0
 		}
-	}
-}
-
-func TestSelectedInverseGivesEachRowsVariance(t *testing.T) {
-	f, truth, sigma, weights := posedFit(t)
-	f.Solve(truth.Readings(f.grid), sigma, weights)
-	for i, row := range f.rows {
-		if got, want := f.estimateVariance(i), f.gain.variance(row); math.Abs(got-want) > 1e-8*want {
-			t.Errorf("row %d: %g, want %g", i, got, want)
+		f.Solve(truth.Readings(f.grid), sigma, weights)
+		design, gain := mat.NewDense(f.Rows(), f.unknowns, nil), mat.NewSymDense(f.unknowns, nil)
+		for unknown, x := range slices.Clone(f.x) {
+			const step = 1e-5
+			for _, sign := range []float64{-1, 1} {
+				f.x[unknown] = x + sign*step
+				f.linearise()
+				for row, quantity := range f.quantityOf {
+					design.Set(row, unknown, design.At(row, unknown)+sign*f.modelled[quantity]/(2*step))
+				}
+			}
+			f.x[unknown] = x
+		}
+		f.linearise()
+		pull := mat.NewVecDense(f.unknowns, nil)
+		for row, w := range f.precision {
+			gain.SymRankOne(gain, w, design.RowView(row))
+			pull.AddScaledVec(pull, w*f.residual[row], design.RowView(row))
+		}
+		var (
+			factor              mat.Cholesky
+			step                mat.VecDense
+			spread, covariances mat.Dense
+		)
+		if !factor.Factorize(gain) || factor.SolveVecTo(&step, pull) != nil || factor.SolveTo(&spread, design.T()) != nil {
+			t.Fatal("the dense gain is singular")
+		}
+		covariances.Mul(design, &spread)
+		if f.advance(); !floats.EqualApprox(f.step, step.RawVector().Data, 1e-8) {
+			t.Errorf("open %v: the step is %v, want %v", open, f.step, step.RawVector().Data)
+		}
+		spare := func(row int) float64 { return f.sigma[row]*f.sigma[row] - covariances.At(row, row) }
+		correlation := f.Correlations(1)
+		for row := range f.Rows() {
+			if f.standing[row] == Fixed {
+				continue
+			}
+			if got, want := f.estimateVariance(row), covariances.At(row, row); math.Abs(got-want) > 1e-6*want {
+				t.Errorf("open %v, row %d: the variance is %g, want %g", open, row, got, want)
+			}
+			if want := -covariances.At(1, row) / math.Sqrt(spare(1)*spare(row)); f.precision[row] > 0 && math.Abs(correlation(row)-want) > 1e-5 {
+				t.Errorf("open %v, row %d: the correlation is %g, want %g", open, row, correlation(row), want)
+			}
 		}
 	}
 }

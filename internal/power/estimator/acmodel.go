@@ -2,9 +2,6 @@ package estimator
 
 import (
 	"fmt"
-	"math"
-	"math/cmplx"
-	"slices"
 
 	"github.com/sazt/sazt/internal/power/flow"
 	"github.com/sazt/sazt/internal/power/grid"
@@ -41,59 +38,93 @@ const (
 // reactance and resistance are from the grid's data. With those free, the powers
 // at a bus must add up however rough the data is, and only loops get slack.
 //
-// The rows are the meters, and after them the assumptions, by Quantity.
+// The rows are the meters, and after them the assumptions, by Quantity. Each row
+// is about one quantity, and several rows may be about the same.
 type ACModel struct {
 	grid     *grid.Grid
 	params   ACParams
 	unknowns int
-	// slots has, for each end of each branch, where its bus's row holds the far bus's unknowns and the branch's.
-	slots   [][2]struct{ far, branch int }
-	busRows []grid.Row
-	pattern *pattern
-	// generates and injectionMetered mark buses. So does reactiveMetered, where a reactive or voltage meter touches one.
-	generates, injectionMetered, reactiveMetered []bool
+	lines    []flow.Line
+	// quantityOf has each row's index into a list that split can take apart.
+	quantityOf    []int32
+	voltageMeters []int
+	layout        *layout
+	places        []branchPlace
+	// These mark buses. reactiveMetered is set where a reactive or voltage meter touches one.
+	generates, declared, injectionMetered, reactiveMetered []bool
+}
+
+// branchPlace is where a branch stands in the layout.
+type branchPlace struct {
+	// positions has its two buses', the earlier first, and fromTurn says which is the from-bus's.
+	positions [2]int
+	fromTurn  int
+	// entries has the earlier bus's own, the one between them, and the later bus's own.
+	entries [3]int32
 }
 
 // NewACModel prepares for estimation on g.
 func NewACModel(g *grid.Grid, p ACParams) *ACModel {
-	buses := len(g.Buses)
+	buses, branches := len(g.Buses), len(g.Branches)
 	m := &ACModel{
-		grid: g, params: p, unknowns: 2 * (buses + len(g.Branches)), slots: make([][2]struct{ far, branch int }, len(g.Branches)),
-		generates: make([]bool, buses), injectionMetered: make([]bool, buses), reactiveMetered: make([]bool, buses),
-	}
-	for bus := range buses {
-		m.busRows = append(m.busRows, pairOf(2*bus))
-	}
-	for branch, ends := range g.BranchBuses {
-		for side, bus := range ends {
-			row := m.busRows[bus]
-			far := slices.IndexFunc(row, func(t grid.Term) bool { return t.State == 2*ends[1-side] })
-			if far < 0 {
-				far, row = len(row), append(row, pairOf(2*ends[1-side])...)
-			}
-			m.slots[branch][side].far, m.slots[branch][side].branch = far, len(row)
-			m.busRows[bus] = append(row, pairOf(m.branchUnknown(branch))...)
-		}
+		grid: g, params: p, unknowns: 2 * (buses + branches),
+		generates: make([]bool, buses), declared: make([]bool, buses), injectionMetered: make([]bool, buses), reactiveMetered: make([]bool, buses),
 	}
 	for _, bus := range g.GeneratorBus {
 		m.generates[bus] = true
 	}
-	for i, meter := range g.Meters {
-		switch meter.Kind {
-		case grid.Injection:
-			m.injectionMetered[g.MeterBus[i]] = true
-		case grid.Reactive:
-			m.reactiveMetered[g.BranchBuses[g.MeterBranch[i]][1]] = true
-			fallthrough
-		case grid.Voltage:
-			m.reactiveMetered[g.MeterBus[i]] = true
+	for _, number := range g.PseudoBuses {
+		if bus, ok := g.BusIndex(number); ok {
+			m.declared[bus] = true
 		}
 	}
-	m.pattern = newPattern(m.unknowns, m.newRows())
+	assumptions := m.row(Resistance, branches) - len(g.Meters)
+	for i, meter := range g.Meters {
+		bus, branch := g.MeterBus[i], g.MeterBranch[i]
+		quantity := assumptions + branch
+		switch meter.Kind {
+		case grid.Injection:
+			quantity, m.injectionMetered[bus] = int(ActivePower)*buses+bus, true
+		case grid.Reactive:
+			quantity, m.reactiveMetered[bus], m.reactiveMetered[g.BranchBuses[branch][1]] = quantity+branches, true, true
+		case grid.Voltage:
+			quantity, m.reactiveMetered[bus], m.voltageMeters = int(VoltageSize)*buses+bus, true, append(m.voltageMeters, i)
+		}
+		m.quantityOf = append(m.quantityOf, int32(quantity))
+	}
+	for quantity := range assumptions {
+		m.quantityOf = append(m.quantityOf, int32(quantity))
+	}
+	groups := make([][]int, branches)
+	for branch := range groups {
+		groups[branch] = g.BranchBuses[branch][:]
+	}
+	m.layout = newLayout(buses, groups)
+	for branch, ends := range g.BranchBuses {
+		a, b, fromTurn := m.layout.position[ends[0]], m.layout.position[ends[1]], 0
+		if b < a {
+			a, b, fromTurn = b, a, 1
+		}
+		m.places = append(m.places, branchPlace{[2]int{a, b}, fromTurn, [3]int32{m.layout.start[a], m.layout.entry(a, b), m.layout.start[b]}})
+		m.lines = append(m.lines, flow.NewLine(g.Branches[branch]))
+	}
 	return m
 }
 
-func pairOf(first int) grid.Row { return grid.Row{{State: first}, {State: first + 1}} }
+// quantities has a number for each thing that a row can be about: first the
+// assumptions' in their order, and then the flows at each branch's from-end.
+type quantities struct {
+	active, reactive, voltage, angle                []float64
+	reactance, resistance, activeFlow, reactiveFlow []float64
+}
+
+func (m *ACModel) newQuantities() []float64 { return make([]float64, 2*m.unknowns) }
+
+func (m *ACModel) split(all []float64) quantities {
+	n, b := len(m.grid.Buses), len(m.grid.Branches)
+	rest := all[4*n:]
+	return quantities{all[:n], all[n : 2*n], all[2*n : 3*n], all[3*n : 4*n], rest[:b], rest[b : 2*b], rest[2*b : 3*b], rest[3*b:]}
+}
 
 // branchUnknown is that of a branch's reactance. Its resistance's is the next.
 func (m *ACModel) branchUnknown(branch int) int { return 2 * (len(m.grid.Buses) + branch) }
@@ -124,105 +155,5 @@ func (m *ACModel) Name(row int) string {
 		return fmt.Sprintf("the voltage that the grid gives for bus %d", m.grid.Buses[index].Number)
 	default:
 		return fmt.Sprintf("the load that the grid gives for bus %d", m.grid.Buses[index].Number)
-	}
-}
-
-// newRows returns the rows' structure. An injection meter shares its terms with its bus's assumption.
-func (m *ACModel) newRows() []grid.Row {
-	g := m.grid
-	rows := make([]grid.Row, m.row(Resistance, len(g.Branches)))
-	for bus, row := range m.busRows {
-		rows[m.row(ActivePower, bus)], rows[m.row(ReactivePower, bus)] = slices.Clone(row), slices.Clone(row)
-		rows[m.row(VoltageAngle, bus)], rows[m.row(VoltageSize, bus)] = grid.Row{{State: 2 * bus, Value: 1}}, grid.Row{{State: 2*bus + 1, Value: 1}}
-	}
-	for branch := range g.Branches {
-		first := m.branchUnknown(branch)
-		rows[m.row(Reactance, branch)], rows[m.row(Resistance, branch)] = grid.Row{{State: first, Value: 1}}, grid.Row{{State: first + 1, Value: 1}}
-	}
-	for i, meter := range g.Meters {
-		switch branch := g.MeterBranch[i]; meter.Kind {
-		case grid.Injection:
-			rows[i] = rows[m.row(ActivePower, g.MeterBus[i])]
-		case grid.Voltage:
-			rows[i] = rows[m.row(VoltageSize, g.MeterBus[i])]
-		default:
-			rows[i] = slices.Concat(pairOf(2*g.BranchBuses[branch][0]), pairOf(2*g.BranchBuses[branch][1]), pairOf(m.branchUnknown(branch)))
-		}
-	}
-	return rows
-}
-
-// linearise works out every row's value and derivatives at the unknowns. The
-// unknown of an impedance is the logarithm of its ratio to the grid's data.
-func (f *ACFit) linearise() {
-	g, x := f.grid, f.x
-	base := complex(g.BaseMVA, 0)
-	for bus := range g.Buses {
-		clear(f.busTerms[bus])
-		f.phasors[bus] = 0
-		if f.energised[bus] {
-			f.phasors[bus] = cmplx.Rect(x[2*bus+1], x[2*bus])
-		}
-		f.injectionMVA[bus] = base * flow.ShuntPU(g, bus, cmplx.Abs(f.phasors[bus]))
-		f.busTerms[bus][1] = f.injectionMVA[bus] * complex(2/x[2*bus+1], 0)
-	}
-	for branch, b := range g.Branches {
-		f.fromMVA[branch], f.toMVA[branch], f.fromTerms[branch] = 0, 0, [6]complex128{}
-		buses, first := g.BranchBuses[branch], f.branchUnknown(branch)
-		if !f.topology.Closed[branch] {
-			continue
-		}
-		line, r, jx := f.lines[branch], complex(b.RPU*math.Exp(x[first+1]), 0), complex(0, b.XPU*math.Exp(x[first]))
-		line.Series = 1 / (r + jx)
-		for side, end := range line.Ends(f.phasors[buses[0]], f.phasors[buses[1]]) {
-			bus, slot := buses[side], f.slots[branch][side]
-			terms := [6]complex128{
-				base * end.ByAngle, end.BySize * complex(g.BaseMVA/x[2*bus+1], 0),
-				-base * end.ByAngle, end.ByFarSize * complex(g.BaseMVA/x[2*buses[1-side]+1], 0),
-				-base * end.Series * cmplx.Conj(line.Series*jx), -base * end.Series * cmplx.Conj(line.Series*r),
-			}
-			for k, at := range [...]int{0, 1, slot.far, slot.far + 1, slot.branch, slot.branch + 1} {
-				f.busTerms[bus][at] += terms[k]
-			}
-			if f.injectionMVA[bus] += base * end.Power; side == 0 {
-				f.fromMVA[branch], f.fromTerms[branch] = base*end.Power, terms
-			} else {
-				f.toMVA[branch] = base * end.Power
-			}
-		}
-	}
-	f.fillRows()
-}
-
-// fillRows copies the complex powers' parts into the rows, and sets the residuals.
-func (f *ACFit) fillRows() {
-	g := f.grid
-	fill := func(row int, reactive bool, power complex128, terms []complex128) {
-		if reactive {
-			power *= -1i
-		}
-		f.residual[row] = f.value[row] - real(power)
-		for k, term := range terms {
-			if f.rows[row][k].Value = real(term); reactive {
-				f.rows[row][k].Value = imag(term)
-			}
-		}
-	}
-	for row := f.row(VoltageSize, 0); row < len(f.rows); row++ {
-		f.residual[row] = f.value[row] - f.x[f.rows[row][0].State]
-	}
-	for bus, power := range f.injectionMVA {
-		fill(f.row(ActivePower, bus), false, power, f.busTerms[bus])
-		fill(f.row(ReactivePower, bus), true, power, f.busTerms[bus])
-	}
-	for i, meter := range g.Meters {
-		switch bus, branch := g.MeterBus[i], g.MeterBranch[i]; meter.Kind {
-		case grid.Injection:
-			f.residual[i] = f.value[i] - real(f.injectionMVA[bus])
-		case grid.Voltage:
-			f.residual[i] = f.value[i] - cmplx.Abs(f.phasors[bus])
-		default:
-			fill(i, meter.Kind == grid.Reactive, f.fromMVA[branch], f.fromTerms[branch][:])
-		}
 	}
 }

@@ -3,7 +3,6 @@ package estimator
 import (
 	"cmp"
 	"math"
-	"slices"
 
 	"github.com/sazt/sazt/internal/power/flow"
 	"github.com/sazt/sazt/internal/power/grid"
@@ -66,7 +65,8 @@ func (f *ACFit) Pose(s Scene) {
 		f.assumeAtBus(bus, s)
 	}
 	f.assumeGenerators(s)
-	for branch, b := range g.Branches {
+	for branch := range g.Branches {
+		b := &g.Branches[branch]
 		sigma := cmp.Or(b.ImpedanceSigma, f.params.ImpedanceSigma)
 		f.assume(Reactance, branch, Fact, 0, sigma)
 		f.assume(Resistance, branch, Fact, 0, sigma)
@@ -76,9 +76,8 @@ func (f *ACFit) Pose(s Scene) {
 			}
 		}
 	}
-	for i, meter := range g.Meters {
-		bus := g.MeterBus[i]
-		f.unjudged[i] = !meter.Kind.Active() && !s.Topology.Live(bus) && couldLive[s.Topology.Part[bus]]
+	for i, bus := range g.MeterBus {
+		f.unjudged[i] = !s.Topology.Live(bus) && couldLive[s.Topology.Part[bus]] && !g.Meters[i].Kind.Active()
 	}
 	f.warm = false
 }
@@ -98,7 +97,7 @@ func (f *ACFit) assume(q Quantity, index int, standing Standing, value, sigma fl
 
 func (f *ACFit) assumeAtBus(bus int, s Scene) {
 	g, floorMW, none := f.grid, f.params.FloorMW, math.Inf(1)
-	b, loadMW, loadMvar := g.Buses[bus], real(s.LoadMVA[bus]), imag(s.LoadMVA[bus])
+	b, loadMW, loadMvar := &g.Buses[bus], real(s.LoadMVA[bus]), imag(s.LoadMVA[bus])
 	if f.assume(VoltageAngle, bus, Fixed, 0, none); !f.energised[bus] || s.Topology.Part[bus] == bus {
 		f.assume(VoltageAngle, bus, Fixed, 0, fixedSigma)
 	}
@@ -113,7 +112,7 @@ func (f *ACFit) assumeAtBus(bus int, s Scene) {
 	switch {
 	case empty && !f.injectionMetered[bus]:
 		f.assume(ActivePower, bus, Fact, 0, floorMW)
-	case slices.Contains(g.PseudoBuses, b.Number):
+	case f.declared[bus]:
 		f.assume(ActivePower, bus, Guess, -loadMW, declaredSigmaMW(g, loadMW))
 	default:
 		f.assume(ActivePower, bus, Guess, -loadMW, math.Abs(loadMW)+meanLoadMW(g))
