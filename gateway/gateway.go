@@ -137,6 +137,7 @@ func startIn(ctx context.Context, o Options, around surroundings) (*Gateway, err
 	if err != nil {
 		return nil, err
 	}
+	setup.FitPoll(&cfg)
 	if setup.Site.Emulated && o.FieldFile == "" && o.Engine == "" {
 		return nil, errors.New("the gateway has no plant; set Options.FieldFile to a plant's field.json, or Config.Plant to config.NoPlant")
 	}

@@ -20,6 +20,7 @@ func (g *Gateway) Reload(next config.Config) error {
 	if err := next.Validate(); err != nil {
 		return err
 	}
+	config.Setup{Site: g.site}.FitPoll(&next)
 	cfg := g.started
 	cfg.Engine, cfg.OnExcess, cfg.Dispatch, cfg.Delays, cfg.Deadline = next.Engine, next.OnExcess, next.Dispatch, next.Delays, next.Deadline
 	cfg.Shield = next.Shield

@@ -114,8 +114,7 @@ func StartPlant(ctx context.Context, o Options) (*simplant.Plant, error) {
 
 // startPlant also returns the grid that the plant runs on.
 func startPlant(ctx context.Context, o Options) (*simplant.Plant, *grid.Grid, error) {
-	cfg := cmp.Or(o.Config, new(config.Default()))
-	timing := cfg.Resolved()
+	cfg := new(*cmp.Or(o.Config, new(config.Default())))
 	if err := cmp.Or(cfg.NeedsPlant(), cfg.Validate()); err != nil {
 		return nil, nil, err
 	}
@@ -126,6 +125,8 @@ func startPlant(ctx context.Context, o Options) (*simplant.Plant, *grid.Grid, er
 	if err != nil {
 		return nil, nil, err
 	}
+	setup.FitPoll(cfg)
+	timing := cfg.Resolved()
 	broker, err := outsideBroker(cfg)
 	if err != nil {
 		return nil, nil, err

@@ -72,7 +72,7 @@ func (p *Plant) publishContacts(device string, s *scan) {
 		contacts.Closed = append(contacts.Closed, &s.closed[branch])
 	}
 	if contacts.Closed != nil {
-		publish(p, device, field.ContactsTopic(device), contacts)
+		reportJSON(p.members[device], field.ContactsTopic(device), contacts)
 	}
 }
 

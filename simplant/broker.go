@@ -10,16 +10,18 @@ import (
 	"github.com/sazt/sazt/internal/wire/mqtt/mqttd"
 )
 
-// accounts gives each device its own topics alone. The gateway may hear
+// accounts gives each session its own devices' topics alone. The gateway may hear
 // everything, and say nothing in a device's name.
 func (p *Plant) accounts() map[string]mqttd.User {
 	users := map[string]mqttd.User{}
-	for name, m := range p.members {
-		user := mqttd.User{Name: name, Password: m.password, Publish: m.topics}
-		if m.handle != nil {
-			user.Subscribe = []string{field.RequestTopic(name)}
+	for _, s := range p.sessions {
+		user := mqttd.User{Name: s.user, Password: s.password}
+		for _, m := range s.members {
+			if user.Publish = append(user.Publish, m.topics...); m.handle != nil {
+				user.Subscribe = append(user.Subscribe, field.RequestTopic(m.name))
+			}
 		}
-		users[name] = user
+		users[s.user] = user
 	}
 	gateway := mqttd.User{Name: field.GatewayName, Password: p.file.Password, Publish: []string{field.RequestTopic("+")}, Subscribe: []string{"field/#"}}
 	for name, d := range p.options.Real {

@@ -3,6 +3,7 @@ package simplant
 import (
 	"fmt"
 	"math/rand/v2"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -37,12 +38,15 @@ func (p *Plant) cross(device string) {
 	}
 }
 
-func (p *Plant) pause(d time.Duration) {
+// pause reports false if the plant stops meanwhile.
+func (p *Plant) pause(d time.Duration) bool {
 	timer := time.NewTimer(d)
 	defer timer.Stop()
 	select {
 	case <-timer.C:
+		return true
 	case <-p.stopping:
+		return false
 	}
 }
 
@@ -50,10 +54,14 @@ func (p *Plant) pause(d time.Duration) {
 const lineCapacity = 256
 
 // delayLine is one direction of an MQTT device's link. Messages keep their order.
+// It has a goroutine only while one is under way, since a plant has thousands of lines.
 type delayLine struct {
-	link    *atomic.Pointer[Link]
-	queue   chan delayed
-	waiting atomic.Int32
+	plant *Plant
+	link  *atomic.Pointer[Link]
+
+	mu sync.Mutex
+	// queue has the message that is being delivered first.
+	queue []delayed
 }
 
 type delayed struct {
@@ -62,32 +70,42 @@ type delayed struct {
 }
 
 func (p *Plant) newDelayLine(device string) *delayLine {
-	l := &delayLine{link: p.links[device], queue: make(chan delayed, lineCapacity)}
-	p.background.Go(func() {
-		for {
-			select {
-			case <-p.stopping:
-				return
-			case message := <-l.queue:
-				p.pause(time.Until(message.due))
-				message.deliver()
-				l.waiting.Add(-1)
-			}
-		}
-	})
-	return l
+	return &delayLine{plant: p, link: p.links[device]}
 }
 
 func (l *delayLine) send(deliver func()) {
-	delay := l.link.Load().draw()
-	if delay == 0 && l.waiting.Load() == 0 {
+	if !l.delays(deliver) {
 		deliver()
-		return
 	}
-	l.waiting.Add(1)
-	select {
-	case l.queue <- delayed{time.Now().Add(delay), deliver}:
-	default:
-		l.waiting.Add(-1)
+}
+
+// delays takes a message over, unless it can go at once.
+func (l *delayLine) delays(deliver func()) bool {
+	delay := l.link.Load().draw()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if delay == 0 && len(l.queue) == 0 {
+		return false
 	}
+	if len(l.queue) == 0 && !l.plant.spawn(l.drain) {
+		return true
+	}
+	if len(l.queue) <= lineCapacity {
+		l.queue = append(l.queue, delayed{time.Now().Add(delay), deliver})
+	}
+	return true
+}
+
+func (l *delayLine) drain() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for ; len(l.queue) > 0; l.queue = l.queue[1:] {
+		message := l.queue[0]
+		l.mu.Unlock()
+		if l.plant.pause(time.Until(message.due)) {
+			message.deliver()
+		}
+		l.mu.Lock()
+	}
+	l.queue = nil
 }

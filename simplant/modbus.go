@@ -89,7 +89,7 @@ func (d modbusDevice) HandleHoldingRegisters(r *modbus.HoldingRegistersRequest) 
 	if err != nil {
 		return nil, err
 	}
-	registers, err := window(encode(d.format(), d.plant.heldMW(d.Device)), address, r.Quantity)
+	registers, err := encodeWindow(d.format(), d.plant.heldMW(d.Device), address, r.Quantity)
 	if err != nil || !r.IsWrite {
 		return registers, err
 	}
@@ -132,6 +132,16 @@ func encode[T float32 | float64](format point.Format, values []T) []uint16 {
 		registers = append(registers, format.Encode(float64(value))...)
 	}
 	return registers
+}
+
+// encodeWindow encodes only the values that a request covers, of what may be thousands.
+func encodeWindow(format point.Format, values []float64, address, count uint16) ([]uint16, error) {
+	first := int(address) / 2
+	covered, err := window(values, address/2, uint16((int(address)+int(count)+1)/2-first))
+	if err != nil {
+		return nil, err
+	}
+	return window(encode(format, covered), address%2, count)
 }
 
 func window[T any](registers []T, address, count uint16) ([]T, error) {

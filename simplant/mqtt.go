@@ -6,6 +6,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -21,21 +23,57 @@ const (
 	outsidePatience = 2 * time.Second
 )
 
-// member is one of the plant's MQTT clients.
+// member is one of the plant's parts that speak MQTT.
 type member struct {
-	name     string
-	password string
-	topics   []string // where it may publish
+	*session
+	name   string
+	topics []string // where it may publish
 	// handle, if set, takes each payload on the member's request topic.
 	handle  func(payload []byte) error
-	client  *mqttc.Client
 	in, out *delayLine
+}
+
+// session is one login at the field broker, and its connection.
+type session struct {
+	user, password string
+	members        []*member
+	client         *mqttc.Client
+	// scan gathers its members' messages of one scan.
+	scan *mqttc.Batch
+}
+
+// membersPerSession holds where devices share sessions.
+const membersPerSession = 256
+
+// newSessions gives each member a login of its own. A large field on the embedded broker would thus
+// take four sockets and a dozen goroutines for each device, so there devices share them, as behind concentrators.
+func (p *Plant) newSessions() (sessions []*session) {
+	var shared []*member
+	share := p.options.Broker == nil && len(p.devices) > field.ManyDevices
+	for _, name := range slices.Sorted(maps.Keys(p.members)) {
+		if m := p.members[name]; share && name != field.DetectorName && name != field.ControllerName {
+			shared = append(shared, m)
+		} else {
+			sessions = append(sessions, &session{user: name, members: []*member{m}})
+		}
+	}
+	for group := range slices.Chunk(shared, membersPerSession) {
+		// No other account can have the name of an emulated device.
+		sessions = append(sessions, &session{user: group[0].name, members: group})
+	}
+	for _, s := range sessions {
+		s.password = rand.Text()
+		for _, m := range s.members {
+			m.session = s
+		}
+	}
+	return sessions
 }
 
 func (p *Plant) newMembers() map[string]*member {
 	members := map[string]*member{}
 	add := func(name string, handle func([]byte) error, topics ...string) {
-		members[name] = &member{name: name, password: rand.Text(), topics: topics, handle: handle, in: p.newDelayLine(name), out: p.newDelayLine(name)}
+		members[name] = &member{name: name, topics: topics, handle: handle, in: p.newDelayLine(name), out: p.newDelayLine(name)}
 	}
 	add(field.DetectorName, nil, field.AlertsTopic)
 	add(field.ControllerName, p.handlePeerRules, field.ReplyTopic(field.ControllerName))
@@ -68,19 +106,23 @@ func (p *Plant) startMQTT(ctx context.Context, lastAddress string) error {
 	// A gateway that is already running may send a request to the first member
 	// before the last has a client to publish with.
 	allStarted := make(chan struct{})
-	for _, m := range p.members {
-		o := p.login(m)
-		if m.handle != nil {
-			o.Subscriptions = []mqttc.Subscription{{Filter: field.RequestTopic(m.name), Handle: func(request mqttc.Message) {
+	for _, s := range p.sessions {
+		o := p.login(s)
+		for _, m := range s.members {
+			if m.handle == nil {
+				continue
+			}
+			o.Subscriptions = append(o.Subscriptions, mqttc.Subscription{Filter: field.RequestTopic(m.name), Handle: func(request mqttc.Message) {
 				<-allStarted
 				m.in.send(func() {
 					if err := m.take(request); err != nil {
 						p.options.Log.Warn(m.name+" ignored a request", zap.Error(err))
 					}
 				})
-			}}}
+			}})
 		}
-		m.client = mqttc.Start(o)
+		s.client = mqttc.Start(o)
+		s.scan = s.client.NewBatch()
 	}
 	close(allStarted)
 	p.onClose(p.closeMembers)
@@ -91,30 +133,30 @@ func (p *Plant) startMQTT(ctx context.Context, lastAddress string) error {
 	}
 	joining, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	for _, m := range p.members {
-		err := m.client.Wait(joining)
+	for _, s := range p.sessions {
+		err := s.client.Wait(joining)
 		if err != nil && (outside == nil || ctx.Err() != nil) {
-			return fmt.Errorf("%s: %w", m.name, err)
+			return fmt.Errorf("%s: %w", s.user, err)
 		}
 		if err != nil {
-			p.options.Log.Warn(m.name+" has not joined the field broker, and keeps trying; it needs an account there under that name", zap.Error(err))
+			p.options.Log.Warn(s.user+" has not joined the field broker, and keeps trying; it needs an account there under that name", zap.Error(err))
 			break
 		}
 	}
 	return nil
 }
 
-func (p *Plant) login(m *member) mqttc.Options {
+func (p *Plant) login(s *session) mqttc.Options {
 	if b := p.options.Broker; b != nil {
-		return mqttc.Options{Address: b.Address, TLS: b.TLS, User: m.name, Password: b.Password}
+		return mqttc.Options{Address: b.Address, TLS: b.TLS, User: s.user, Password: b.Password}
 	}
-	return mqttc.Options{Address: p.file.MQTT, User: m.name, Password: m.password}
+	return mqttc.Options{Address: p.file.MQTT, User: s.user, Password: s.password}
 }
 
 func (p *Plant) closeMembers() {
 	var closing sync.WaitGroup
-	for _, m := range p.members {
-		closing.Go(m.client.Close)
+	for _, s := range p.sessions {
+		closing.Go(s.client.Close)
 	}
 	closing.Wait()
 }
@@ -161,11 +203,25 @@ func (p *Plant) handleSetpoint(d field.Device, payload []byte) error {
 
 // publish never tries again: the gateway must cope with a lost message, and a
 // late one would mislead it.
-func publish[T field.Reading | field.Contacts | field.SetpointReply | field.BreakerReply | field.PeerAck | field.Alerts | emptyReading](p *Plant, from, topic string, message T) {
+func publish[T field.SetpointReply | field.BreakerReply | field.PeerAck | field.Alerts](p *Plant, from, topic string, message T) {
 	m := p.members[from]
 	m.out.send(func() {
 		if err := mqttc.PublishJSON(m.client, topic, message); err != nil {
 			p.options.Log.Debug("a field message was lost", zap.String("topic", topic), zap.Error(err))
 		}
 	})
+}
+
+// report publishes a part of the scan that show is putting on the devices.
+func (m *member) report(topic string, payload []byte) {
+	if !m.out.delays(func() { _ = m.client.Publish(topic, payload) }) { // The next scan brings another.
+		m.scan.Add(topic, payload)
+	}
+}
+
+// reportJSON sends nothing for an infinite value, which JSON cannot carry.
+func reportJSON[T field.Reading | field.Contacts | emptyReading](m *member, topic string, message T) {
+	if payload, err := json.Marshal(message); err == nil {
+		m.report(topic, payload)
+	}
 }

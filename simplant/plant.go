@@ -30,11 +30,13 @@ type Plant struct {
 	devices  []field.Device     // the emulated ones
 	breakers map[string][]int   // each device's branches, by its name
 	members  map[string]*member // by name
-	ports    map[string]*port   // of Modbus devices, by name
+	sessions []*session
+	ports    map[string]*port // of Modbus devices, by name
 	file     field.File
 
 	world       *world
 	scan        atomic.Pointer[scan]
+	showing     sync.Mutex
 	writes      watch.List[Write]
 	scans       watch.List[Scan]
 	shown       watch.List[struct{}] // hears of each scan once the devices have it
@@ -45,6 +47,8 @@ type Plant struct {
 	// one signal, a second is dropped as saying the same, and it is never closed.
 	gatewayEpoch chan struct{}
 
+	// spawning keeps a goroutine from joining background once stopping is closed.
+	spawning   sync.RWMutex
 	stopping   chan struct{}
 	background sync.WaitGroup
 	closers    []func()
@@ -89,6 +93,7 @@ func Start(ctx context.Context, o Options) (*Plant, error) {
 		p.links[name].Store(&o.Link)
 	}
 	p.members = p.newMembers()
+	p.sessions = p.newSessions()
 	if err := p.start(ctx); err != nil {
 		p.Close()
 		return nil, err
@@ -145,6 +150,19 @@ func (p *Plant) start(ctx context.Context) error {
 		p.every(p.options.DeviceScan, p.scanControllers)
 	}
 	return nil
+}
+
+// spawn runs work in the background, and reports false if the plant is stopping.
+func (p *Plant) spawn(work func()) bool {
+	p.spawning.RLock()
+	defer p.spawning.RUnlock()
+	select {
+	case <-p.stopping:
+		return false
+	default:
+		p.background.Go(work)
+		return true
+	}
 }
 
 func (p *Plant) every(interval time.Duration, work func()) {
@@ -204,7 +222,9 @@ func (p *Plant) onClose(closer func()) { p.closers = append(p.closers, closer) }
 // field.json stays, for its passwords and ports. A second Close does nothing.
 func (p *Plant) Close() {
 	p.closing.Do(func() {
+		p.spawning.Lock()
 		close(p.stopping)
+		p.spawning.Unlock()
 		p.background.Wait()
 		for _, closer := range slices.Backward(p.closers) {
 			closer()

@@ -34,11 +34,11 @@ func (s plantIO) HandleInputRegisters(r *modbus.InputRegistersRequest) ([]uint16
 	now := s.plant.world.trueSample()
 	switch {
 	case r.Addr >= field.PlantIOMeters:
-		return window(encode(point.Plain, now.meterMW), r.Addr-field.PlantIOMeters, r.Quantity)
+		return encodeWindow(point.Plain, now.meterMW, r.Addr-field.PlantIOMeters, r.Quantity)
 	case r.Addr >= field.PlantIOGenerators:
-		return window(encode(point.Plain, now.outputMW), r.Addr-field.PlantIOGenerators, r.Quantity)
+		return encodeWindow(point.Plain, now.outputMW, r.Addr-field.PlantIOGenerators, r.Quantity)
 	default:
-		return window(encode(point.Plain, []float64{now.demandMW, now.forecastMW, now.frequencyHz}), r.Addr-field.PlantIOSystem, r.Quantity)
+		return encodeWindow(point.Plain, []float64{now.demandMW, now.forecastMW, now.frequencyHz}, r.Addr-field.PlantIOSystem, r.Quantity)
 	}
 }
 
@@ -51,7 +51,7 @@ func (s plantIO) HandleHoldingRegisters(r *modbus.HoldingRegistersRequest) ([]ui
 		actuatorsMW[i] = s.plant.world.setpointMW(i)
 	}
 	address := r.Addr - field.PlantIOGenerators
-	registers, err := window(encode(point.Plain, actuatorsMW), address, r.Quantity)
+	registers, err := encodeWindow(point.Plain, actuatorsMW, address, r.Quantity)
 	if err != nil || !r.IsWrite {
 		return registers, err
 	}

@@ -38,11 +38,11 @@ func (p *Plant) publishReading(device string, r field.Reading) {
 		}
 	case faults.Has(field.BadPayload):
 		payload := strings.Replace(fmt.Sprintf("%.1f", r.Values[0]), ".", ",", 1)
-		m.out.send(func() { _ = m.client.Publish(topic, []byte(payload)) }) // The next scan brings another.
+		m.report(topic, []byte(payload))
 	case faults.Has(field.NoValue), slices.ContainsFunc(r.Values, func(v float32) bool { return math.IsNaN(float64(v)) }):
-		publish(p, device, topic, emptyReading{r.Scan, make([]*float32, len(r.Values))})
+		reportJSON(m, topic, emptyReading{r.Scan, make([]*float32, len(r.Values))})
 	default:
-		publish(p, device, topic, r)
+		reportJSON(m, topic, r)
 	}
 }
 
@@ -52,7 +52,7 @@ func (p *Plant) retain(m *member, r field.Reading) error {
 	if err != nil {
 		return err
 	}
-	login, scheme := p.login(m), "tcp://"
+	login, scheme := p.login(m.session), "tcp://"
 	if login.TLS != nil {
 		scheme = "tls://"
 	}

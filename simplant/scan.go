@@ -39,6 +39,8 @@ func (s *scan) reading(g *grid.Grid, d field.Device) field.Reading {
 
 // show replaces the scan on all devices at once, and has those that report unasked do so.
 func (p *Plant) show(number uint32, values sample) {
+	p.showing.Lock()
+	defer p.showing.Unlock()
 	s := &scan{number: number, sample: values}
 	p.scans.Notify(Scan{ReadingsMW: values.meterMW, At: p.world.clock.Now()})
 	p.scan.Store(s)
@@ -48,5 +50,8 @@ func (p *Plant) show(number uint32, values sample) {
 			p.publishContacts(d.Name, s) // They go first, so that no gateway has this scan's flows with older contacts.
 			p.publishReading(d.Name, s.reading(p.options.Grid, d))
 		}
+	}
+	for _, session := range p.sessions {
+		session.scan.Flush()
 	}
 }

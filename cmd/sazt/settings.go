@@ -17,7 +17,6 @@ import (
 	"github.com/sazt/sazt/internal/lab/scenario"
 	"github.com/sazt/sazt/internal/link/drivers"
 	"github.com/sazt/sazt/internal/power/grid"
-	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/timing"
 	"github.com/sazt/sazt/simplant"
 )
@@ -179,9 +178,7 @@ func (s *settings) load() (config.Config, error) {
 	if s.setup, err = drivers.Prepare(&cfg, s.grid); err != nil { // The gateway prints the warnings.
 		return cfg, usage(err)
 	}
-	if cfg.Poll == 0 && len(s.setup.Site.Devices) > field.ManyDevices {
-		cfg.Poll = field.SlowPollInterval(cfg.Epoch)
-	}
+	s.setup.FitPoll(&cfg)
 	return cfg, usage(s.loadExercise(&cfg))
 }
 

@@ -37,6 +37,13 @@ func (s Setup) Remarks() (lines []string) {
 	return lines
 }
 
+// FitPoll gives c the slower default of a large field, if it has no poll of its own.
+func (s Setup) FitPoll(c *Config) {
+	if c.Poll == 0 && (len(s.Site.Devices) > field.ManyDevices || len(s.Site.Points) > field.ManyPoints) {
+		c.Poll = field.SlowPollInterval(c.withDefaults().Epoch)
+	}
+}
+
 // Prepare checks the configuration against a grid as its file has it, and
 // returns what is to run. Call it through drivers.Prepare, which has the protocols.
 // Setup.Grid must not be prepared again, since it no longer tells the usual map.

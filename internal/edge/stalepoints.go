@@ -17,8 +17,8 @@ func (e *Edge) watchPoints() {
 			continue
 		}
 		var names []string
-		for _, tap := range d.Taps {
-			if !tap.Kind.IsOutput() && e.isStale(tap.Index, staleMeters, now) {
+		for i := range d.Taps {
+			if tap := &d.Taps[i]; !tap.Kind.IsOutput() && e.isStale(tap.Index, staleMeters, now) {
 				names = append(names, tap.Name)
 			}
 		}

@@ -249,7 +249,8 @@ func (b builder) addReal(d Device) {
 	for i := range d.Taps {
 		if tap := &d.Taps[i]; tap.Kind.IsOutput() {
 			tap.Index = b.outputs[tap.Name]
-			b.Outputs[tap.Index].Device = len(b.Devices)
+			out := &b.Outputs[tap.Index]
+			out.Device, out.WriteOnly, out.RewriteEvery = len(b.Devices), tap.WriteOnly, tap.RewriteEvery
 		} else {
 			tap.Index = b.channels[tap.Name]
 			b.Points[tap.Index].Device = len(b.Devices)

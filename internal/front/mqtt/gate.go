@@ -40,6 +40,7 @@ func (s *server) embedBroker() (mqttc.Options, error) {
 		return mqttc.Options{}, err
 	}
 	s.OnClose(broker.Close)
+	s.wanted = broker.Wanted
 	serve := func(l net.Listener) func() {
 		broker.Serve(l, s.admit)
 		return func() { _ = l.Close() }

@@ -39,7 +39,9 @@ type server struct {
 	*front.Host
 	// connection is the gateway's own, over which it publishes.
 	connection *mqttc.Client
-	inbox      *edge.Inbox
+	// wanted is false for a topic that nobody would hear. An outside broker does not tell.
+	wanted func(topic string) bool
+	inbox  *edge.Inbox
 	// refused carries the results of commands that are refused on arrival, since a
 	// message's handler must not publish. When full, a result is dropped; its audit record stands.
 	refused chan resultMessage
@@ -53,6 +55,7 @@ func open(ctx context.Context, h *front.Host) error {
 		return nil
 	}
 	s := &server{Host: h, inbox: h.Edge.NewInbox(protocol, idsDir), refused: make(chan resultMessage, refusedLimit), done: make(chan struct{})}
+	s.wanted = func(string) bool { return true }
 	reachBroker, patience := s.embedBroker, startTimeout
 	if outside {
 		reachBroker, patience = s.joinBroker, h.Config.Resolved().DeviceTimeout

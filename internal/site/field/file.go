@@ -70,9 +70,12 @@ func ReadFile(path string) (File, error) {
 // PollInterval is how often the gateway polls by default, given its epoch.
 func PollInterval(epoch time.Duration) time.Duration { return min(100*time.Millisecond, epoch/4) }
 
-// ManyDevices is the size of field beyond which its messages cost far more than
-// an epoch does, so that SlowPollInterval is the default.
-const ManyDevices = 100
+// Beyond ManyDevices or ManyPoints, a field's messages cost far more than an
+// epoch does, so that SlowPollInterval is the default.
+const (
+	ManyDevices = 100
+	ManyPoints  = 3000
+)
 
 // SlowPollInterval gives two scans in an epoch of a second.
 func SlowPollInterval(epoch time.Duration) time.Duration { return min(250*time.Millisecond, epoch/4) }

@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"net"
+	"sync"
+	"time"
 )
 
 // maxPacketBytes holds the longest topic and a payload just over the limit.
@@ -19,9 +21,25 @@ type boundedConn struct {
 	header  []byte // the rest of the fixed header to pass on
 	keep    int    // bytes of the body to pass on
 	discard int    // bytes to drop after those
+	writing sync.Mutex
 }
 
 func newBoundedConn(c net.Conn) *boundedConn { return &boundedConn{Conn: c, in: bufio.NewReader(c)} }
+
+// Write takes whole packets, from paho or from a Batch. Nothing can follow a part of one, so a failure hangs up.
+func (c *boundedConn) Write(p []byte) (int, error) {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	_ = c.Conn.SetWriteDeadline(time.Now().Add(writeTimeout)) // The write reports a closed connection.
+	n, err := c.Conn.Write(p)
+	if err != nil {
+		_ = c.Close()
+	}
+	return n, err
+}
+
+// SetWriteDeadline keeps paho from lifting the deadline of a Batch's write.
+func (*boundedConn) SetWriteDeadline(time.Time) error { return nil }
 
 func (c *boundedConn) Read(p []byte) (int, error) {
 	if len(c.header) == 0 && c.keep == 0 {

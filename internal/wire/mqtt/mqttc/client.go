@@ -88,6 +88,7 @@ type Client struct {
 // connection is one login at the broker. link ends when it does.
 type connection struct {
 	paho.Client
+	socket   *boundedConn
 	link     context.Context
 	inFlight *semaphore.Weighted
 }
@@ -204,6 +205,7 @@ func (c *Client) session(ctx context.Context, connected func()) error {
 	defer abort()
 	link, lose := context.WithCancelCause(ctx)
 	defer lose(nil)
+	bounded := newBoundedConn(socket)
 	client := paho.NewClient(paho.NewClientOptions().
 		AddBroker("tcp://" + c.options.Address).SetProtocolVersion(4).
 		SetClientID(c.options.ClientID).SetUsername(c.options.User).SetPassword(c.options.Password).
@@ -211,14 +213,14 @@ func (c *Client) session(ctx context.Context, connected func()) error {
 		SetDefaultPublishHandler(byTopic(c.options.Subscriptions)).
 		SetLogger(slog.New(slog.DiscardHandler)). // Its own default formats a line for each packet, then drops it.
 		SetConnectionLostHandler(func(_ paho.Client, err error) { lose(err) }).
-		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return newBoundedConn(socket), nil }))
+		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return bounded, nil }))
 	// Closing the socket ends a login, and paho must see it through to stop its goroutines.
 	if err := await(context.WithoutCancel(ctx), client.Connect()); err != nil {
 		return err
 	}
 	defer client.Disconnect(uint(writeTimeout.Milliseconds()))
 	// Handlers may reply as soon as their subscription stands.
-	conn := &connection{client, link, semaphore.NewWeighted(maxInFlight)}
+	conn := &connection{client, bounded, link, semaphore.NewWeighted(maxInFlight)}
 	c.current.Store(conn)
 	defer c.current.Store(nil)
 	c.refused.Clear()

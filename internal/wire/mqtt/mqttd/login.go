@@ -75,6 +75,7 @@ func (s *Server) converse(conn net.Conn, admit Admit) {
 		defer r.Leave()
 	}
 	s.forget(conn, false)
+	r.publishable, r.subscribable, r.mostSubscriptions = newFilterSet(r.Publish), newFilterSet(r.Subscribe), s.router.subscriptions
 	// A will is refused when it would have been sent, as any other publication is.
 	willTopic, willRefused := connect.WillTopic, connect.WillFlag && (r.Take != nil || !r.mayPublish(connect.WillTopic))
 	if willRefused {

@@ -17,12 +17,15 @@ import (
 // relay joins one client to the router, with a goroutine for each direction.
 type relay struct {
 	Guest
-	client     net.Conn
-	router     *net.TCPConn
-	fromClient *bufio.Reader
-	toRouter   *bufio.Writer // nil until the session is open
-	session    *session
-	exchanges  *exchanges
+	// publishable and subscribable are the guest's filters.
+	publishable, subscribable filterSet
+	mostSubscriptions         int
+	client                    net.Conn
+	router                    *net.TCPConn
+	fromClient                *bufio.Reader
+	toRouter                  *bufio.Writer // nil until the session is open
+	session                   *session
+	exchanges                 *exchanges
 	// answers takes the one packet that ask awaits from deliver, which closes it.
 	answers chan packet
 

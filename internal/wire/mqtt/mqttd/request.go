@@ -69,12 +69,12 @@ func (r *relay) answerForRouter(p packet) error {
 func (r *relay) allow() bool { return r.Allow == nil || r.Allow() }
 
 func (r *relay) mayPublish(topic string) bool {
-	return permits(r.Publish, topic) && len(topic) <= maxTopicBytes
+	return r.publishable.permits(topic) && len(topic) <= maxTopicBytes
 }
 
 // refuse reports a topic or a filter that is outside those permitted, or else too long.
-func (r *relay) refuse(request string, permitted []string, topic string) {
-	if permits(permitted, topic) {
+func (r *relay) refuse(request string, permitted filterSet, topic string) {
+	if permitted.permits(topic) {
 		r.Refused(policy.TooLarge, request+" a topic over 1 KiB")
 	} else {
 		r.Refused(policy.NoAuthority, request+" "+clip(topic))
@@ -96,7 +96,7 @@ func (r *relay) publish(p packet) error {
 	}
 	if passes && !r.mayPublish(m.topic) {
 		if r.summed == nil || !r.summed(m.topic) {
-			r.refuse("publish to", r.Publish, m.topic)
+			r.refuse("publish to", r.publishable, m.topic)
 		}
 		passes = false
 	}

@@ -52,17 +52,19 @@ type router struct {
 	// password is that of the one login, and never leaves the process.
 	password string
 	storeDir string
+	// subscriptions is the most that one connection may have.
+	subscriptions int
 }
 
-func startRouter(storeDir string) (*router, error) {
+func startRouter(storeDir string, subscriptions int) (*router, error) {
 	if err := os.RemoveAll(storeDir); err != nil {
 		return nil, err
 	}
-	r := &router{password: rand.Text(), storeDir: storeDir}
+	r := &router{password: rand.Text(), storeDir: storeDir, subscriptions: subscriptions}
 	options := &server.Options{
 		ServerName: "sazt", DontListen: true, NoSigs: true, Username: routerUser, Password: r.password,
 		JetStream: true, StoreDir: storeDir, JetStreamMaxStore: maxStoreBytes, JetStreamMaxMemory: int64(len(queues)+1) * maxQueueBytes,
-		MaxPayload: maxRoutedBytes, MaxConn: 2 * maxConnections, MaxSubs: maxSubscriptions, MaxPending: maxPendingBytes, WriteDeadline: writeTimeout,
+		MaxPayload: maxRoutedBytes, MaxConn: 2 * maxConnections, MaxSubs: subscriptions, MaxPending: maxPendingBytes, WriteDeadline: writeTimeout,
 		// Each user has a share of the consumers. A limit on them all would go to whoever came first.
 		JetStreamLimits: server.JSLimitOpts{DefaultMaxConsumers: -1},
 		MQTT:            server.MQTTOpts{Host: "127.0.0.1", Port: server.RANDOM_PORT, AuthTimeout: loginTimeout.Seconds(), ConsumerMemoryStorage: true},

@@ -28,10 +28,12 @@ const (
 	maxTopicBytes    = 1 << 10
 	maxConnections   = 2048
 	maxSubscriptions = 4096
-	maxPendingBytes  = 4 << 20
-	loginTimeout     = 10 * time.Second
-	writeTimeout     = 2 * time.Second
-	startTimeout     = 30 * time.Second
+	// maxDeviceSubscriptions holds on a broker for devices, where the gateway has up to one for each point.
+	maxDeviceSubscriptions = 32 << 10
+	maxPendingBytes        = 4 << 20
+	loginTimeout           = 10 * time.Second
+	writeTimeout           = 2 * time.Second
+	startTimeout           = 30 * time.Second
 )
 
 // Options configure a broker.
@@ -54,11 +56,12 @@ type Options struct {
 
 // Server is a running broker.
 type Server struct {
-	options Options
-	router  *router
-	address string
-	owners  *owners
-	advised advised
+	options  Options
+	router   *router
+	address  string
+	owners   *owners
+	advised  advised
+	audience audience
 	// chatter is nil unless the broker is for devices.
 	chatter *chatter
 	workers sync.WaitGroup
@@ -80,14 +83,17 @@ func Start(o Options) (*Server, error) {
 		o.OnRefusal = func(Refusal) {}
 	}
 	s := &Server{options: o, owners: newOwners(), accounts: map[string]*account{}, conns: map[net.Conn]struct{}{}}
+	s.audience.exact, s.audience.patterns = map[string]int{}, map[string]int{}
+	subscriptions := maxSubscriptions
 	if o.Devices != nil {
+		subscriptions = maxDeviceSubscriptions
 		s.chatter = newChatter(o.Devices, o.OnRefusal)
 		s.options.User = func(name string) (User, bool) {
 			user, known := o.Devices[name]
 			return user, known
 		}
 	}
-	if s.router, err = startRouter(o.StoreDir); err != nil {
+	if s.router, err = startRouter(o.StoreDir, subscriptions); err != nil {
 		_ = l.Close()
 		return nil, fmt.Errorf("%s: %w", o.Name, err)
 	}

@@ -9,6 +9,7 @@ import (
 // account is what one user holds at the router. The router knows a single login,
 // so its own limits cannot keep one user from taking what the others need.
 type account struct {
+	audience *audience
 	// mu guards the rest, and the fields of the account's sessions.
 	mu       sync.Mutex
 	sessions map[string]*session // by the client id that the router knows
@@ -50,7 +51,7 @@ func (s *Server) account(name string) *account {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.accounts[name] == nil {
-		s.accounts[name] = &account{sessions: map[string]*session{}, retained: map[string]int{}}
+		s.accounts[name] = &account{audience: &s.audience, sessions: map[string]*session{}, retained: map[string]int{}}
 	}
 	return s.accounts[name]
 }
@@ -84,6 +85,9 @@ func (s *session) leave(r *relay) {
 // empty gives back the session's part of the share. The caller holds the account's lock.
 func (s *session) empty() {
 	s.charge(usage{}.minus(s.used))
+	for filter := range s.filters {
+		s.account.audience.count(filter, -1)
+	}
 	s.filters, s.hasReleaseQueue, s.exchanges = map[string]byte{}, false, &exchanges{}
 }
 

@@ -54,6 +54,12 @@ func (s *session) held(filter string) byte {
 
 func (s *session) hold(filter string, qos byte) {
 	s.charge(cost(filter, qos).minus(cost(filter, s.held(filter))))
+	switch had := s.held(filter) != notHeld; {
+	case had && qos == notHeld:
+		s.account.audience.count(filter, -1)
+	case !had && qos != notHeld:
+		s.account.audience.count(filter, 1)
+	}
 	if s.filters[filter] = qos; qos == notHeld {
 		delete(s.filters, filter)
 	}

@@ -56,10 +56,10 @@ func (r *relay) filters(f *fields, subscribing bool) (subs []subscription) {
 		}
 		switch valid := validFilter(sub.filter); {
 		case f.err != nil:
-		case valid && len(sub.filter) <= maxTopicBytes && permits(r.Subscribe, sub.filter):
+		case valid && len(sub.filter) <= maxTopicBytes && r.subscribable.permits(sub.filter):
 			sub.routed = escape(sub.filter)
 		case subscribing && valid:
-			r.refuse("subscription to", r.Subscribe, sub.filter)
+			r.refuse("subscription to", r.subscribable, sub.filter)
 		case subscribing:
 			r.Refused(policy.Malformed, "subscription to "+clip(sub.filter)+", which is no valid filter")
 		}
@@ -103,7 +103,7 @@ func (r *relay) settle(subs []subscription, answer packet) {
 		default:
 			if r.session.settle(r, sub.routed, sub.before); !reported {
 				reported = true
-				r.Refused(policy.Busy, fmt.Sprintf("subscription to %s: the broker could not add it; a connection may have %d", clip(sub.filter), maxSubscriptions))
+				r.Refused(policy.Busy, fmt.Sprintf("subscription to %s: the broker could not add it; a connection may have %d", clip(sub.filter), r.mostSubscriptions))
 			}
 		}
 	}

@@ -71,6 +71,26 @@ func permits(filters []string, wanted string) bool {
 	return slices.ContainsFunc(filters, func(filter string) bool { return covers(filter, wanted) })
 }
 
+// filterSet is a list of filters in which a topic is found in one step, however many it names.
+type filterSet struct {
+	exact    map[string]bool
+	patterns []string
+}
+
+func newFilterSet(filters []string) filterSet {
+	set := filterSet{exact: map[string]bool{}}
+	for _, filter := range filters {
+		if isPattern(filter) {
+			set.patterns = append(set.patterns, filter)
+		} else {
+			set.exact[filter] = true
+		}
+	}
+	return set
+}
+
+func (s filterSet) permits(wanted string) bool { return s.exact[wanted] || permits(s.patterns, wanted) }
+
 func covers(filter, wanted string) bool {
 	if strings.HasPrefix(wanted, "$") != strings.HasPrefix(filter, "$") {
 		return false
