@@ -27,9 +27,12 @@ func TestAFeederInOhmsAndKVA(t *testing.T) {
 	near(t, "flows", FlowsMW(f.Case, must(Build(f.Case))), []float64{4.1, 2.3, 0.3})
 
 	for change, want := range map[[2]string]string{
-		{"2\t4\t1\t1", "2\t7\t1\t1"}: "line 20: mpc.dcline, row 1: there is no bus 7",
-		{"\t1\t0.99", "\t1\t99"}:     "line 20: generators, row 3: the voltage is 99",
-		{"\tInf\t0;", "\t-Inf\t0;"}:  "line 12: generators, row 1: the maximum is -Inf",
+		{"2\t4\t1\t1", "2\t7\t1\t1"}:                 "line 20: mpc.dcline, row 1: there is no bus 7",
+		{"\t1\t0.99", "\t1\t99"}:                     "line 20: generators, row 3: the voltage is 99",
+		{"50/3\t-50/3", "-Inf\t-50/3"}:               "line 12: generators, row 1: ",
+		{"50/5", "'10'"}:                             "mpc.baseMVA has not been set to a number",
+		{"pf = 0.8;", "pf = 0.8; mpc.gencost = 20;"}: "mpc.gencost must be a table",
+		{"\tInf\t0;", "\t-Inf\t0;"}:                  "line 12: generators, row 1: the maximum is -Inf",
 	} {
 		if _, err := Parse([]byte(strings.Replace(feederText(), change[0], change[1], 1))); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)

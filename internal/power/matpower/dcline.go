@@ -60,7 +60,7 @@ func (r *reader) addDCLines() error {
 			mw := outputsMW[end]
 			ends[end] = append(ends[end], grid.Generator{
 				ID: name + suffix, Bus: int(v[dcBus+end]), MinMW: mw, MaxMW: mw, OutputMW: &mw, DCTerminal: true,
-				VoltagePU: v[dcVoltage+end], MinMvar: limit(v[dcMinMvar+2*end]), MaxMvar: limit(v[dcMaxMvar+2*end]),
+				VoltagePU: v[dcVoltage+end], MinMvar: limit(v[dcMinMvar+2*end], -1), MaxMvar: limit(v[dcMaxMvar+2*end], 1),
 			})
 		}
 		lines = append(lines, link.line)

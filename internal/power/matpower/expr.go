@@ -2,6 +2,7 @@ package matpower
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"strings"
@@ -30,7 +31,15 @@ func (p *parser) product(inTable bool) (matrix, error) {
 }
 
 func (p *parser) power(inTable bool) (matrix, error) {
-	exponent := func(inTable bool) (matrix, error) { return p.signed(inTable, p.primary) }
+	exponent := func(inTable bool) (matrix, error) {
+		ahead := *p.scanner
+		hasSign := ahead.accept(false, "+", "-") != ""
+		m, err := p.signed(inTable, p.primary)
+		if ahead = *p.scanner; err == nil && hasSign && ahead.accept(inTable, "^", ".^") != "" {
+			return nil, errors.New("a power such as 2^-1^2 needs brackets, since MATLAB and Octave do not document the same order for it")
+		}
+		return m, err
+	}
 	return p.chain(inTable, p.primary, exponent, "^", ".^")
 }
 
@@ -119,7 +128,7 @@ func (p *parser) lookUp(name string) (matrix, bool) {
 	m := p.variables[name]
 	if field, isField := strings.CutPrefix(name, p.result+"."); isField {
 		m = p.fields[field].rows
-		if x, numeric := number(p.fields[field].text); numeric {
+		if x, numeric := number(p.fields[field].text); numeric && !p.fields[field].quoted {
 			m = scalar(x)
 		}
 	}

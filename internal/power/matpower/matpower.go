@@ -80,8 +80,13 @@ func (r *reader) preamble() error {
 	if version := r.fields["version"]; version.text != "2" {
 		return errorAt(version.line, fmt.Sprintf("the case has version %.10q, and sazt reads version 2; convert it with MATPOWER's savecase", version.text))
 	}
+	for _, name := range []string{"gencost", "dcline"} {
+		if table := r.fields[name]; table.text != "" {
+			return errorAt(table.line, fmt.Sprintf("mpc.%s must be a table of numbers", name))
+		}
+	}
 	var ok bool
-	if r.BaseMVA, ok = number(r.fields["baseMVA"].text); !ok {
+	if r.BaseMVA, ok = number(r.fields["baseMVA"].text); !ok || r.fields["baseMVA"].quoted {
 		return errorAt(r.fields["baseMVA"].line, "mpc.baseMVA must be one number")
 	}
 	return nil
@@ -136,7 +141,7 @@ func (r *reader) generator(v []float64) error {
 	gen := grid.Generator{
 		ID: r.names.Next(fmt.Sprint("gen-", bus)), Bus: bus, MinMW: v[genMin], MaxMW: v[genMax], Cost: grid.AssumedCost,
 		OutputMW: new(v[genOutput]), OutOfService: v[genStatus] <= 0 || r.types[bus] == isolatedBus,
-		MinMvar: limit(v[genMinMvar]), MaxMvar: limit(v[genMaxMvar]),
+		MinMvar: limit(v[genMinMvar], -1), MaxMvar: limit(v[genMaxMvar], 1),
 	}
 	if r.types[bus] == loadBus {
 		gen.OutputMvar = v[genMvar]
@@ -150,9 +155,9 @@ func (r *reader) generator(v []float64) error {
 // unlimited is true of Inf, and of a stand-in for it such as pandapower's 1e9.
 func unlimited(x float64) bool { return math.Abs(x) > grid.MaxMagnitude }
 
-// limit is nil where there is none.
-func limit(mvar float64) *float64 {
-	if unlimited(mvar) {
+// limit is nil where there is none. side is 1 for a maximum and -1 for a minimum, so that a maximum of -Inf stays, and is refused.
+func limit(mvar, side float64) *float64 {
+	if unlimited(mvar) && mvar*side > 0 {
 		return nil
 	}
 	return &mvar

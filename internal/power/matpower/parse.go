@@ -12,7 +12,9 @@ import (
 type value struct {
 	rows matrix
 	text string
-	line int
+	// quoted marks text, which in MATLAB's arithmetic is a row of character codes.
+	quoted bool
+	line   int
 }
 
 // script is what a case file's statements leave in the fields of its result.
@@ -146,7 +148,14 @@ func (p *parser) setField(field string) (err error) {
 		p.next()
 		err = p.skipCells(p.target)
 	case t.quoted():
-		v.text = strings.Trim(p.next().text, `'"`)
+		v.text, v.quoted = strings.Trim(p.next().text, `'"`), true
+		for p.rest != "" && p.rest[0] == t.text[0] && len(p.peek().text) > 1 { // A doubled quote stands for one.
+			p.next()
+			v.text = "" // No text that is read has a quote in it.
+		}
+		if len(t.text) == 1 {
+			err = program(t)
+		}
 	default:
 		if v.rows, err = p.sum(false); v.rows.isScalar() && t.text != "[" {
 			v.rows, v.text = nil, strconv.FormatFloat(v.rows[0].values[0], 'g', -1, 64)
@@ -191,16 +200,17 @@ func (s *scanner) cutOff(field token, rows int) error {
 	return errorAt(s.line, fmt.Sprintf("the file is cut off: it ends in row %d of %.40s, which opens on line %d", rows+1, field.text, field.line))
 }
 
+// skipCells passes over texts and numbers alone, since a call such as evalc('...') among them would run.
 func (s *scanner) skipCells(field token) error {
 	rows := 0
 	for t := s.next(); t.text != "}"; t = s.next() {
-		switch t.text {
-		case "":
+		switch _, numeric := number(t.text); {
+		case t.text == "", t.text == "'" && !strings.Contains(s.rest, "\n"), s.rest == "":
 			return s.cutOff(field, rows)
-		case "=":
-			return program(t)
-		case ";":
+		case t.text == ";":
 			rows++
+		case !numeric && !t.ends() && t.text != "[" && t.text != "]" && (!t.quoted() || len(t.text) == 1):
+			return program(t)
 		}
 	}
 	return nil
@@ -235,6 +245,8 @@ func (p *parser) table() (matrix, error) {
 		case current.values == nil:
 		case len(rows) > 0 && len(current.values) != len(rows[0].values):
 			return nil, fail(current.line, fmt.Sprintf("it has %d columns, and row 1 has %d", len(current.values), len(rows[0].values)))
+		case p.spend(1, len(current.values)) != nil:
+			return nil, fail(current.line, fmt.Sprintf("the file goes beyond the limit of %d numbers", maxCells))
 		default:
 			rows, current = append(rows, current), row{}
 		}
