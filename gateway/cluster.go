@@ -111,6 +111,9 @@ func (g *Gateway) beginTerm(lease *cluster.Lease) {
 	}
 	var s snapshot
 	err := json.Unmarshal(lease.Inherited, &s)
+	if err == nil && s.Grid == g.grid.Name && s.keptName() != keptNameOf(g.grid) {
+		s = g.carryOver(s, snapshot{})
+	}
 	if err == nil {
 		err = g.restore(s)
 	}

@@ -58,6 +58,13 @@ func (g *Gateway) changeGrid(files *stateFiles, last snapshot, doubt error, logg
 	if errors.Is(err, errNewerState) {
 		return err
 	}
+	revised := last.Grid == g.grid.Name
+	if revised {
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			doubt = cmp.Or(doubt, err)
+		}
+		kept, err = g.carryOver(last, kept), nil
+	}
 	if err == nil {
 		if err = g.restore(kept); err != nil {
 			err = fmt.Errorf("%s cannot be used: %w", files.path(own), err)
@@ -71,6 +78,8 @@ func (g *Gateway) changeGrid(files *stateFiles, last snapshot, doubt error, logg
 	change := fmt.Sprintf("the grid is now %s, and was %s, whose state is kept for its return",
 		describeGrid(g.grid.Name, len(g.grid.Meters), len(g.grid.Generators)), describeGrid(last.Grid, len(last.Meters), len(last.Generators)))
 	switch {
+	case doubt == nil && err == nil && revised:
+		g.note("%s; the units that both have keep their modes, beliefs and overrides", change)
 	case doubt == nil && err == nil:
 		g.note("%s; resuming this grid after epoch %d, whose modes and anchors hold for one epoch", change, g.state.Epoch)
 	case doubt == nil && errors.Is(err, fs.ErrNotExist):
@@ -81,6 +90,32 @@ func (g *Gateway) changeGrid(files *stateFiles, last snapshot, doubt error, logg
 		g.startInFallback(cmp.Or(doubt, err))
 	}
 	return nil
+}
+
+// carryOver fits last, the state of another version of this grid, to this one, so that wiring one more meter
+// lifts no restriction. A unit that last lacks is as in earlier, or else new. The estimate is left behind.
+func (g *Gateway) carryOver(last, earlier snapshot) snapshot {
+	s := snapshot{
+		Serial: last.Serial, Grid: last.Grid, Epoch: last.Epoch, RulesVersion: last.RulesVersion, OutsideGuarded: last.OutsideGuarded, InDoubt: earlier.InDoubt,
+		Meters: map[string]storedMeter{}, Generators: map[string]storedGenerator{},
+	}
+	fresh := storedMeter{Belief: g.engine.Params().InitialBelief}
+	for _, m := range g.grid.Meters {
+		s.Meters[m.ID] = newest(m.ID, last.Meters, earlier.Meters, fresh)
+	}
+	for _, gen := range g.grid.Generators {
+		s.Generators[gen.ID] = newest(gen.ID, last.Generators, earlier.Generators, storedGenerator{})
+	}
+	return s
+}
+
+func newest[U any](unit string, last, earlier map[string]U, fresh U) U {
+	for _, units := range []map[string]U{last, earlier} {
+		if stored, ok := units[unit]; ok {
+			return stored
+		}
+	}
+	return fresh
 }
 
 // describeGrid tells apart two versions of a grid that share a name.
@@ -115,6 +150,21 @@ func (f *stateFiles) keep(s snapshot) error {
 	newestFirst := slices.SortedFunc(maps.Keys(keptAt), func(a, b string) int { return keptAt[b].Compare(keptAt[a]) })
 	for _, name := range newestFirst[min(len(newestFirst), maxKept-1):] {
 		_ = os.Remove(f.path(name)) // One too many does no harm.
+	}
+	return nil
+}
+
+// doubtKept marks every kept state, when the last run's has been lost and may have been a newer one of any of them.
+func (f *stateFiles) doubtKept() error {
+	entries, _ := os.ReadDir(f.path(keptDir)) // Most directories have only had one grid.
+	for _, entry := range entries {
+		// One that cannot be read raises the alarm by itself, when its grid returns.
+		if s, err := readSnapshot(f.path(filepath.Join(keptDir, entry.Name()))); err == nil && !s.InDoubt {
+			s.InDoubt = true
+			if err := f.keep(s); err != nil {
+				return fmt.Errorf("the kept state of the grid %q cannot be marked as doubtful: %w", s.Grid, err)
+			}
+		}
 	}
 	return nil
 }

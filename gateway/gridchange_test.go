@@ -1,10 +1,13 @@
 package gateway
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -63,6 +66,36 @@ func TestEachGridKeepsItsOwnState(t *testing.T) {
 	must(t, os.Remove(filepath.Join(dir, latestFile)))
 	run("changed after a loss", other, true, "gen-5", "gen-5")
 	run("back to the grid that had the loss", home, true, "gen-2", "gen-2")
+
+	c = grid.IEEE30().Source
+	revised, err := grid.New(c.WithMeters(c.Meters[:len(c.Meters)-1]))
+	must(t, err)
+	run("with one meter fewer", revised, false, "gen-2", "gen-2")
+	must(t, errors.Join(os.Remove(filepath.Join(dir, latestFile)), os.Remove(filepath.Join(dir, syncedFile))))
+	run("with all state lost", home, true, "", "gen-2")
+	run("back to a grid whose newest state that may have been", other, true, "gen-5", "gen-5")
+}
+
+func TestAClusterKeepsItsRestrictionsWhenAMeterIsTakenOut(t *testing.T) {
+	scripted(t, true, func(w *world) {
+		w.catchLiar(t)
+		for _, n := range w.nodes { // The edges then have no beliefs to give back.
+			n.strike(simEpoch)
+		}
+		time.Sleep(simEpoch / 2)
+		w.store.mu.Lock()
+		last := w.store.history[len(w.store.history)-1]
+		before := bytes.Replace(last, []byte(`"meters":{`), []byte(`"meters":{"flow-gone":{"mode":"full","chosen":"full","belief":0},`), 1)
+		if w.store.history = append(w.store.history, before); bytes.Equal(before, last) {
+			t.Error("the lease has no meters")
+		}
+		w.store.mu.Unlock()
+		time.Sleep(6 * simEpoch)
+		w.forbid(t, westMeter, 1, "full", "guarded")
+		if _, deciding, alarms := w.status(); deciding != 1 || strings.Contains(strings.Join(alarms, " "), lostAlarm) {
+			t.Errorf("%d decide, with the alarms %q", deciding, alarms)
+		}
+	})
 }
 
 func TestKeptStatesAreBounded(t *testing.T) {

@@ -68,6 +68,11 @@ func (g *Gateway) resume() error {
 	case logged > 0 || !errors.Is(errLatest, fs.ErrNotExist) || !errors.Is(errSynced, fs.ErrNotExist):
 		g.version = max(g.version, logged, latest.RulesVersion, synced.RulesVersion) + g.versionLead()
 		g.startInFallback(errLatest)
+		if errLast != nil {
+			if err := files.doubtKept(); err != nil {
+				return err
+			}
+		}
 	}
 	return g.useFiles(files, errLatest, errSynced)
 }
