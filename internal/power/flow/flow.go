@@ -9,7 +9,6 @@ import (
 	"math"
 
 	"github.com/sazt/sazt/internal/power/grid"
-	"github.com/sazt/sazt/internal/power/sparse"
 )
 
 // ErrNoSolution says that the network cannot carry what is asked of it.
@@ -44,6 +43,8 @@ type Problem struct {
 	// Start, if not nil, is a solution nearby. Without one, or if that start
 	// fails, the angles start from the DC power flow.
 	Start *Solution
+	// TolerancePU, if positive, is the largest mismatch that a solution may have at any bus, in place of 1e-9.
+	TolerancePU float64
 }
 
 // Solution is a solved grid. A dead bus has a voltage of 0.
@@ -69,8 +70,8 @@ func (s *Solution) LossMW() float64 {
 // Readings returns what each of the grid's meters would read, without noise.
 func (s *Solution) Readings(g *grid.Grid) []float64 {
 	readings := make([]float64, len(g.Meters))
-	for i, m := range g.Meters {
-		switch m.Kind {
+	for i := range g.Meters {
+		switch g.Meters[i].Kind {
 		case grid.Flow:
 			readings[i] = real(s.FromMVA[g.MeterBranch[i]])
 		case grid.Reactive:
@@ -86,16 +87,21 @@ func (s *Solution) Readings(g *grid.Grid) []float64 {
 
 // Network is what every Solver of one grid has in common. It is safe to share.
 type Network struct {
-	grid    *grid.Grid
-	lines   []Line
-	pattern *sparse.Pattern
+	grid     *grid.Grid
+	layout   *layout
+	twoPorts []twoPort
+	// shuntPU is what each bus's shunt draws at 1 per unit.
+	shuntPU []complex128
 }
 
 // NewNetwork prepares for power flows on g.
 func NewNetwork(g *grid.Grid) *Network {
-	n := &Network{grid: g, lines: make([]Line, len(g.Branches)), pattern: grid.PatternOf(g)}
+	n := &Network{g, newLayout(grid.PatternOf(g), g.BranchBuses), make([]twoPort, len(g.Branches)), make([]complex128, len(g.Buses))}
 	for i, b := range g.Branches {
-		n.lines[i] = NewLine(b)
+		n.twoPorts[i] = NewLine(b).twoPort()
+	}
+	for bus := range n.shuntPU {
+		n.shuntPU[bus] = ShuntPU(g, bus, 1)
 	}
 	return n
 }

@@ -7,8 +7,11 @@ import (
 	"math/cmplx"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
+
+	"gonum.org/v1/gonum/cmplxs"
 
 	"github.com/sazt/sazt/internal/power/flow"
 	"github.com/sazt/sazt/internal/power/grid"
@@ -54,6 +57,7 @@ func TestSolutionsMatchMATPOWER(t *testing.T) {
 		t.Skip("SAZT_GRIDS names no folder of cases")
 	}
 	paths := must(filepath.Glob(filepath.Join(dir, "*.ac*.json")))
+	paths = append(paths, must(filepath.Glob(filepath.Join(dir, "more", "case_ACTIVSg2000.ac.json")))...)
 	if len(paths) == 0 {
 		t.Fatal("the folder has no answers")
 	}
@@ -63,7 +67,7 @@ func TestSolutionsMatchMATPOWER(t *testing.T) {
 			t.Fatal(err)
 		}
 		name, _, _ := strings.Cut(filepath.Base(path), ".")
-		grids := []*grid.Grid{must(gridfile.Build(must(gridfile.Read(filepath.Join(dir, name+".m")))))}
+		grids := []*grid.Grid{must(gridfile.Build(must(gridfile.Read(filepath.Join(filepath.Dir(path), name+".m")))))}
 		outputMW := grids[0].WrittenOutputsMW()
 		if name == "case_ieee30" {
 			grids = append(grids, grid.IEEE30())
@@ -78,6 +82,33 @@ func TestSolutionsMatchMATPOWER(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+// A large grid takes short cuts on the way, which must not show in the answer.
+func TestALargeGridKeepsItsReactiveLimits(t *testing.T) {
+	dir := os.Getenv("SAZT_GRIDS")
+	if dir == "" {
+		t.Skip("SAZT_GRIDS names no folder of cases")
+	}
+	g := must(gridfile.Build(must(gridfile.Read(filepath.Join(dir, "case1354pegase.m")))))
+	p := flow.Written(g)
+	p.ReactiveLimits, p.Sharing = true, flow.AmongLoads
+	s := must(flow.NewNetwork(g).NewSolver().Solve(p))
+	madeMVA, released := slices.Clone(s.InjectionMVA), 0
+	cmplxs.AddScaled(madeMVA, complex(1-s.SlackMW/real(cmplxs.Sum(p.LoadMVA)), 0), p.LoadMVA)
+	for i, gen := range g.Generators { // Each has a bus to itself.
+		bus := g.GeneratorBus[i]
+		madeMVA[bus] = complex(real(madeMVA[bus])-p.GenerationMW[i], imag(madeMVA[bus]))
+		if mvar := imag(madeMVA[bus]); s.VoltagePU[bus] != gen.VoltagePU {
+			released++
+			madeMVA[bus] -= complex(0, mvar-min(math.Abs(mvar-*gen.MinMvar), math.Abs(mvar-*gen.MaxMvar)))
+		} else if bus == g.Slack || gen.MinMvar == nil || mvar >= *gen.MinMvar && mvar <= *gen.MaxMvar {
+			madeMVA[bus] -= complex(0, mvar)
+		}
+	}
+	if worst := cmplxs.Norm(madeMVA, math.Inf(1)); !(worst < 1e-6) || released < 10 {
+		t.Errorf("a bus is %g MVA out of balance or beyond its limits, and %d are at a limit", worst, released)
 	}
 }
 

@@ -22,6 +22,18 @@ func NewLine(b grid.Branch) Line {
 	return Line{1 / complex(b.RPU, b.XPU), b.BPU, cmplx.Rect(1/b.Tap, -b.ShiftDeg*math.Pi/180)}
 }
 
+// twoPort gives the power into each end of a Line: own times the square of
+// that end's voltage, less mutual times its voltage and the conjugate of the other's.
+type twoPort struct{ own, mutual [2]complex128 }
+
+func (l Line) twoPort() twoPort {
+	y, ratio := cmplx.Conj(l.Series), l.inverseRatio
+	own := y - complex(0, l.Charging/2)
+	return twoPort{[2]complex128{own * (ratio * cmplx.Conj(ratio)), own}, [2]complex128{y * ratio, y * cmplx.Conj(ratio)}}
+}
+
+func scaled(v complex128, by float64) complex128 { return complex(by*real(v), by*imag(v)) }
+
 // End is the complex power into one end of a Line, with its derivatives.
 type End struct {
 	Power complex128

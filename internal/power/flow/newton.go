@@ -1,6 +1,7 @@
 package flow
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"math/cmplx"
@@ -16,6 +17,16 @@ const (
 	collapsedPU = 0.3
 )
 
+// On a grid of more than largeBuses, factoring is most of the work. There the factors serve again after a step of less than
+// smallStep, in radians or as a share of a voltage, for as long as each step leaves at most chordShare of the mismatch.
+// And a reactive limit is applied as soon as the mismatch is below roughPU.
+const (
+	largeBuses = 500
+	smallStep  = 0.02
+	chordShare = 0.1
+	roughPU    = 1e-5
+)
+
 // Solver reuses scratch space, so each goroutine needs its own. A Solution never
 // depends on what was solved before.
 type Solver struct {
@@ -29,17 +40,21 @@ type Solver struct {
 	heldPU, lowPU, highPU []float64
 
 	phasors, step, perSlack []complex128
+	// mutual is that term of the power into each end of each branch.
+	mutual [][2]complex128
+	// kept has the parts of each bus's power for which the matrix has an equation.
+	kept []rows
 	// slackRow is how the slack bus's active power follows each bus's angle and size.
 	slackRow []complex128
 }
 
 // NewSolver returns a Solver for the network.
 func (n *Network) NewSolver() *Solver {
-	buses := len(n.grid.Buses)
+	buses, branches := len(n.grid.Buses), len(n.grid.Branches)
 	pairs, singles := func() []complex128 { return make([]complex128, buses) }, func() []float64 { return make([]float64, buses) }
 	return &Solver{
-		Network: n, jacobian: newJacobian(n.pattern), wantPU: pairs(), share: pairs(), heldPU: singles(), lowPU: singles(), highPU: singles(),
-		phasors: pairs(), step: pairs(), perSlack: pairs(), slackRow: pairs(),
+		Network: n, jacobian: newJacobian(n.layout, branches), wantPU: pairs(), share: pairs(), heldPU: singles(), lowPU: singles(), highPU: singles(),
+		phasors: pairs(), step: pairs(), perSlack: pairs(), slackRow: pairs(), mutual: make([][2]complex128, branches), kept: make([]rows, buses),
 	}
 }
 
@@ -47,23 +62,19 @@ func (n *Network) NewSolver() *Solver {
 func (s *Solver) Solve(p Problem) (*Solution, error) {
 	s.pose(p)
 	out := s.start(p)
-	for {
-		err := s.iterate(out)
-		if err != nil && p.Start != nil {
+	for released := true; released; {
+		var err error
+		if released, err = s.iterate(out, p.ReactiveLimits, cmp.Or(p.TolerancePU, tolerancePU)); err != nil && p.Start != nil {
 			p.Start = nil
 			return s.Solve(p)
 		}
 		if err != nil {
 			return nil, err
 		}
-		if !p.ReactiveLimits || !s.releaseBeyondLimits(out) {
-			break
-		}
 	}
-	base := complex(s.grid.BaseMVA, 0)
 	for _, powers := range [][]complex128{out.FromMVA, out.ToMVA, out.InjectionMVA} {
 		for i := range powers {
-			powers[i] *= base
+			powers[i] = scaled(powers[i], s.grid.BaseMVA)
 		}
 	}
 	out.SlackMW *= s.grid.BaseMVA
@@ -87,8 +98,8 @@ func (s *Solver) pose(p Problem) {
 		}
 	}
 	holding := false
-	for i, gen := range g.Generators {
-		bus := g.GeneratorBus[i]
+	for i, bus := range g.GeneratorBus {
+		gen := &g.Generators[i]
 		if p.Offline != nil && p.Offline[i] || !s.topology.Live(bus) {
 			continue
 		}
@@ -156,78 +167,116 @@ func (s *Solver) start(p Problem) *Solution {
 
 // solveDC finds the DC angles of the posed topology, in the Jacobian's space.
 func (s *Solver) solveDC(angleRad []float64) {
-	g, j, surplus := s.grid, s.jacobian, 0.0
-	j.clear()
+	g, j, surplus := s.grid, &s.jacobian, 0.0
+	clear(j.own)
+	clear(j.across)
 	for bus, want := range s.wantPU {
 		if s.step[bus] = 0; s.topology.Live(bus) {
-			s.step[bus] = complex(real(want-ShuntPU(g, bus, 1)), 0)
+			s.step[bus] = complex(real(want-s.shuntPU[bus]), 0)
 			surplus += real(s.step[bus])
 		}
 	}
-	for i, b := range g.Branches {
+	for i := range g.Branches {
+		b := &g.Branches[i]
+		susceptance := 1 / (b.XPU * b.Tap)
 		for side, bus := range g.BranchBuses[i] {
 			if s.topology.Closed[i] && s.topology.Live(bus) && bus != s.topology.Slack {
-				susceptance := 1 / (b.XPU * b.Tap)
-				j.diagonal[bus].byAngle += complex(susceptance, 0)
-				j.between(bus, g.BranchBuses[i][1-side]).byAngle -= complex(susceptance, 0)
+				j.own[bus].byAngle += complex(susceptance, 0)
+				j.across[i][side].byAngle = complex(-susceptance, 0)
 				s.step[bus] += complex(float64(1-2*side)*susceptance*b.ShiftDeg*math.Pi/180, 0)
 			}
 		}
 	}
 	for bus := range s.step {
 		s.step[bus] -= complex(surplus*real(s.share[bus]), 0)
-		if j.diagonal[bus].bySize = 1i; !s.topology.Live(bus) || bus == s.topology.Slack {
-			j.diagonal[bus].byAngle, s.step[bus] = 1, 0
+		if j.own[bus].bySize = 1i; !s.topology.Live(bus) || bus == s.topology.Slack {
+			j.own[bus].byAngle, s.step[bus] = 1, 0
 		}
 	}
 	j.factor()
-	j.solve(s.step)
+	clear(s.perSlack)
+	j.solve(s.step, s.perSlack)
 	for bus, x := range s.step {
 		angleRad[bus] = real(x)
 	}
 }
 
-// iterate works in per unit. The slack bus's angle is fixed, so its active
-// power is left out of the matrix, and gives the shared mismatch instead.
-func (s *Solver) iterate(out *Solution) error {
-	slack, worstBus := s.topology.Slack, 0
-	for iteration := range maxIterations {
-		s.linearise(out)
-		worst, worstElsewhere, at := 0.0, 0.0, 0
-		for bus, want := range s.wantPU {
-			gap := want + complex(out.SlackMW, 0)*s.share[bus] - out.InjectionMVA[bus]
-			size := math.Abs(real(gap)) + math.Abs(imag(s.kept(bus, gap)))
-			if worst = max(worst, size); bus != slack && !(size <= worstElsewhere) { // The slack bus only gathers the others' trouble.
-				worstElsewhere, at = size, bus
-			}
-			s.step[bus], s.perSlack[bus] = s.kept(bus, gap), s.kept(bus, s.share[bus])
+// iterate works in per unit, until it has a solution or has released a bus at a reactive limit. The slack
+// bus's angle is fixed, so its active power is left out of the matrix, and gives the shared mismatch instead.
+func (s *Solver) iterate(out *Solution, limits bool, closePU float64) (released bool, err error) {
+	for bus, pu := range s.heldPU {
+		if s.kept[bus] = (rows{1, 1}); pu > 0 {
+			s.kept[bus].reactive = 0
 		}
+	}
+	s.kept[s.topology.Slack].active = 0
+	large, worstBus, before, moved := len(s.kept) > largeBuses, 0, math.Inf(1), math.Inf(1)
+	for iteration, factorings := 0, 0; factorings < maxIterations; iteration++ {
+		s.flow(out)
+		worst, at := s.mismatch(out)
 		if iteration <= 1 { // Later steps of a run that diverges point nowhere.
 			worstBus = at
 		}
-		if worst < tolerancePU {
-			return s.checkVoltages(out)
+		if worst < closePU || large && worst < roughPU {
+			if err := s.checkVoltages(out); err != nil {
+				return false, err
+			}
+			if released = limits && s.releaseBeyondLimits(out); released || worst < closePU {
+				return released, nil
+			}
 		}
-		gap, perSlack := real(s.wantPU[slack]-out.InjectionMVA[slack])+out.SlackMW*real(s.share[slack]), -real(s.share[slack])
-		s.jacobian.factor()
-		s.jacobian.solve(s.step)
-		s.jacobian.solve(s.perSlack)
-		for bus, row := range s.slackRow {
-			gap -= real(cmplx.Conj(row) * s.step[bus])
-			perSlack += real(cmplx.Conj(row) * s.perSlack[bus])
+		if !large || !(moved < smallStep && worst < chordShare*before) {
+			s.linearise(out)
+			s.jacobian.factor()
+			factorings++
 		}
-		more := gap / perSlack
-		if math.IsNaN(more) || math.IsInf(more, 0) {
+		if before, moved = worst, s.move(out); math.IsNaN(moved) {
 			break
 		}
-		out.SlackMW += more
-		for bus, step := range s.step {
-			step += complex(more, 0) * s.perSlack[bus]
-			out.AngleRad[bus] += real(step)
-			out.VoltagePU[bus] *= 1 + imag(step)
+	}
+	return false, fmt.Errorf("%w: the mismatch is largest at bus %d, so look there for too much load or too weak a branch", ErrNoSolution, s.grid.Buses[worstBus].Number)
+}
+
+// mismatch poses the next step. It returns the largest mismatch, which may be NaN, and where
+// it is largest apart from the slack bus, which only gathers the others' trouble.
+func (s *Solver) mismatch(out *Solution) (worst float64, at int) {
+	worstElsewhere, slack := 0.0, s.topology.Slack
+	for bus, want := range s.wantPU {
+		gap, kept := want+scaled(s.share[bus], out.SlackMW)-out.InjectionMVA[bus], s.kept[bus]
+		size := math.Abs(real(gap)) + kept.reactive*math.Abs(imag(gap))
+		if !(size <= worstElsewhere) {
+			if worst = max(worst, size); bus != slack {
+				worstElsewhere, at = size, bus
+			}
+		}
+		s.step[bus], s.perSlack[bus] = kept.of(gap), kept.of(s.share[bus])
+	}
+	return worst, at
+}
+
+// move takes the step that is posed, and returns its largest part, or NaN if there is none to take.
+func (s *Solver) move(out *Solution) (largest float64) {
+	slack := s.topology.Slack
+	gap, perSlack := real(s.wantPU[slack]-out.InjectionMVA[slack])+out.SlackMW*real(s.share[slack]), -real(s.share[slack])
+	s.jacobian.solve(s.step, s.perSlack)
+	for bus, row := range s.slackRow {
+		gap -= real(cmplx.Conj(row) * s.step[bus])
+		perSlack += real(cmplx.Conj(row) * s.perSlack[bus])
+	}
+	more := gap / perSlack
+	if math.IsNaN(more) || math.IsInf(more, 0) {
+		return math.NaN()
+	}
+	out.SlackMW += more
+	for bus, step := range s.step {
+		step += scaled(s.perSlack[bus], more)
+		out.AngleRad[bus] += real(step)
+		out.VoltagePU[bus] *= 1 + imag(step)
+		if size := math.Abs(real(step)) + math.Abs(imag(step)); size > largest {
+			largest = size
 		}
 	}
-	return fmt.Errorf("%w: the mismatch is largest at bus %d, so look there for too much load or too weak a branch", ErrNoSolution, s.grid.Buses[worstBus].Number)
+	return largest
 }
 
 func (s *Solver) checkVoltages(out *Solution) error {
@@ -237,53 +286,6 @@ func (s *Solver) checkVoltages(out *Solution) error {
 		}
 	}
 	return nil
-}
-
-// kept returns the parts of a bus's power for which the matrix has an equation.
-func (s *Solver) kept(bus int, power complex128) complex128 {
-	if bus == s.topology.Slack {
-		power = complex(0, imag(power))
-	}
-	if s.heldPU[bus] > 0 {
-		return complex(real(power), 0)
-	}
-	return power
-}
-
-// linearise fills in out's powers, and the Jacobian at its voltages.
-func (s *Solver) linearise(out *Solution) {
-	g, j, slack := s.grid, s.jacobian, s.topology.Slack
-	j.clear()
-	clear(s.slackRow)
-	add := func(into *block, row, column int, b block) {
-		if row == slack {
-			s.slackRow[column] += complex(real(b.byAngle), real(b.bySize))
-		}
-		into.add(block{s.kept(row, b.byAngle), s.kept(row, b.bySize)})
-	}
-	for bus, pu := range out.VoltagePU {
-		s.phasors[bus], out.InjectionMVA[bus] = cmplx.Rect(pu, out.AngleRad[bus]), ShuntPU(g, bus, pu)
-		add(&j.diagonal[bus], bus, bus, block{bySize: 2 * out.InjectionMVA[bus]})
-		if bus == slack || !s.topology.Live(bus) {
-			j.diagonal[bus].byAngle++
-		}
-		if s.heldPU[bus] > 0 || !s.topology.Live(bus) {
-			j.diagonal[bus].bySize += 1i
-		}
-	}
-	for i, buses := range g.BranchBuses {
-		if !s.topology.Closed[i] {
-			continue
-		}
-		ends := s.lines[i].Ends(s.phasors[buses[0]], s.phasors[buses[1]])
-		out.FromMVA[i], out.ToMVA[i] = ends[0].Power, ends[1].Power
-		for side, end := range ends {
-			bus, far := buses[side], buses[1-side]
-			out.InjectionMVA[bus] += end.Power
-			add(&j.diagonal[bus], bus, bus, block{end.ByAngle, end.BySize})
-			add(j.between(bus, far), bus, far, block{-end.ByAngle, end.ByFarSize})
-		}
-	}
 }
 
 // releaseBeyondLimits fixes each bus that is beyond a reactive limit at that

@@ -31,7 +31,7 @@ func newPattern(g *Grid) *sparse.Pattern {
 	for branch := range groups {
 		groups[branch] = g.BranchBuses[branch][:]
 	}
-	return sparse.NewPattern(len(g.Buses), groups)
+	return sparse.NewLeastFillPattern(len(g.Buses), groups)
 }
 
 // PatternOf returns the order in which to eliminate the grid's buses. It serves for any topology.

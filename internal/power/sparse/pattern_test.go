@@ -64,3 +64,16 @@ func TestPatternIsThatOfMinimumDegree(t *testing.T) {
 		checkPattern(t, NewPattern(unknowns, groups), newTable(unknowns, groups), func(neighbours []int) int { return len(neighbours) })
 	})
 }
+
+func TestLeastFillPatternAddsTheFewestEntries(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		unknowns, groups := drawGroups(t)
+		joined := newTable(unknowns, groups)
+		checkPattern(t, NewLeastFillPattern(unknowns, groups), joined, func(neighbours []int) (added int) {
+			for _, a := range neighbours {
+				added += len(neighbours) - 1 - len(joined.among(a, neighbours))
+			}
+			return added
+		})
+	})
+}
