@@ -38,12 +38,17 @@ type Solution struct {
 	Cost                 float64
 }
 
+// largeBuses is the size above which a Solver takes a quicker way to the optimum. Where costs
+// are equal, that may end at another of the best answers than the logs of smaller grids have.
+const largeBuses = 500
+
 // Solver reuses scratch space, so each goroutine needs its own. A Solution
 // never depends on what was solved before.
 type Solver struct {
 	grid     *grid.Grid
 	settings Settings
 	lp       simplex
+	large    bool
 
 	// Each variable of the programme injects sign times its value at a bus.
 	bus          []int
@@ -60,7 +65,7 @@ type Solver struct {
 func NewSolver(g *grid.Grid, s Settings) *Solver {
 	buses, branches := len(g.Buses), len(g.Branches)
 	return &Solver{
-		grid: g, settings: s,
+		grid: g, settings: s, large: buses > largeBuses, lp: simplex{longSteps: buses > largeBuses},
 		startMW: make([]float64, buses), startFlowMW: make([]float64, branches),
 		injectionMW: make([]float64, buses), flowMW: make([]float64, branches), constrained: make([]bool, branches),
 	}

@@ -64,11 +64,12 @@ func checkAgainstGonum(t *testing.T, trial int, p programme, cost float64, err e
 
 func TestSimplexMatchesGonum(t *testing.T) {
 	random := rand.New(rand.NewPCG(11, 0))
-	const trials = 300
+	const trials = 600
 	feasible := 0
 	var s simplex
 	for trial := range trials {
 		var p programme
+		s.longSteps = trial%2 == 1
 		if s.reset(1000); trial%3 == 0 {
 			s.blandFrom = 0
 		}

@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -54,10 +55,13 @@ const (
 	ampleMW = 1e9
 )
 
-// Relieve always has an answer, unless it fails with ErrPivotLimit. In order, it
+// Relieve always has an answer to a problem of finite numbers, unless it fails with ErrPivotLimit. In order, it
 // balances the load, lowers the worst overload, lowers the others, keeps each branch's
 // headroom, keeps room for each governor, and saves cost. It does not use Settings.LimitMW.
 func (s *Solver) Relieve(p Problem, aims Aims) (Relief, error) {
+	if err := p.check(); err != nil {
+		return Relief{}, err
+	}
 	r := relief{Solver: s, aims: aims, reserveMW: reservesMW(s.grid, aims.LoadShare*grid.Sum(p.LoadMW)), unit: 1}
 	r.headroomMW = r.headrooms(p)
 	if !aims.IgnoreCosts {
@@ -79,9 +83,27 @@ func (s *Solver) Relieve(p Problem, aims Aims) (Relief, error) {
 	}
 	// If the shedding cannot be worked out, the generators still do what they can.
 	if shedMW, err := r.shed(later); err == nil && grid.Sum(shedMW) > 0 {
-		return r.generate(p, shedMW)
+		if relieved, err := r.generate(p, shedMW); err == nil {
+			return relieved, nil
+		}
 	}
 	return out, nil
+}
+
+// check refuses what is not a number, which no comparison with a limit would notice.
+func (p Problem) check() error {
+	for _, part := range []struct {
+		name string
+		mw   []float64
+	}{
+		{"a load", p.LoadMW}, {"a setpoint", p.AnchorMW}, {"a generator's step", p.LowMW}, {"a generator's step", p.HighMW},
+		{"the loss", []float64{p.LossMW}}, {"a branch's AC flow", p.FlowOffsetMW},
+	} {
+		if sumMW := grid.Sum(part.mw); math.IsNaN(sumMW) || math.IsInf(sumMW, 0) {
+			return fmt.Errorf("%s is not a finite number", part.name)
+		}
+	}
+	return nil
 }
 
 // relief is one call of Relieve.
@@ -94,11 +116,6 @@ type relief struct {
 	// watched lists the sides of branches that have joined the programme.
 	watched []side
 }
-
-// side is one direction of a branch's flow: 0 is out of its from-bus, and 1 into it.
-type side struct{ branch, way int }
-
-func (w side) sign() float64 { return float64(1 - 2*w.way) }
 
 // widened gives each generator that can move patientSteps of its steps.
 func (r *relief) widened(p Problem) Problem {
@@ -136,14 +153,29 @@ func (r *relief) generate(p Problem, shedMW []float64) (Relief, error) {
 	// The generators share a change of the load. Where costs are equal, one would otherwise take it all.
 	p.AnchorMW = balanced(p, p.AnchorMW, madeMW)
 	var owner []int
-	err := r.optimise(p, madeMW, func() {
-		owner = owner[:0]
-		for i := range p.LowMW {
-			for range r.offer(p, i) {
-				owner = append(owner, i)
+	var worst int // It is the worst overload, in MW on the largest of the watched branches.
+	var largestMW float64
+	err := r.optimise(p, madeMW, formulation{
+		begin: func() {
+			owner = owner[:0]
+			for i := range p.LowMW {
+				for range r.offer(p, i) {
+					owner = append(owner, i)
+				}
 			}
-		}
-	}, r.priceBranches, func(w side) float64 { return r.aims.RatingMW[w.branch] - r.headroomMW[w.branch][w.way] })
+			worst, largestMW = r.lp.addVariable(worstPrice*r.unit, 0, ampleMW), r.largestWatchedMW()
+		},
+		holds:   func() bool { return r.largestWatchedMW() == largestMW },
+		limitMW: func(w side) float64 { return r.aims.RatingMW[w.branch] - r.headroomMW[w.branch][w.way] },
+		slacks: func(w side) []int { // A side may use its headroom, and then pass its rating.
+			headroom := r.lp.addVariable(headroomPrice*r.unit, 0, r.headroomMW[w.branch][w.way])
+			overload := r.lp.addVariable(overloadPrice*r.unit, 0, ampleMW)
+			row := r.newRow()
+			row[overload], row[worst] = 1, -r.aims.RatingMW[w.branch]/largestMW
+			r.lp.addConstraint(row, math.Inf(-1), 0)
+			return []int{headroom, overload}
+		},
+	})
 	if err != nil {
 		return Relief{}, err
 	}
@@ -152,7 +184,10 @@ func (r *relief) generate(p Problem, shedMW []float64) (Relief, error) {
 		out.GenerationMW[i] = min(max(out.GenerationMW[i]+r.lp.value[v], p.LowMW[i]), p.HighMW[i])
 	}
 	for branch, mw := range r.flowMW {
-		if loading := math.Abs(mw) / r.aims.RatingMW[branch]; loading > out.Loading {
+		switch loading := math.Abs(mw) / r.aims.RatingMW[branch]; {
+		case math.IsNaN(loading):
+			return Relief{}, fmt.Errorf("the loading of branch %s is not a number", r.grid.BranchIDs[branch])
+		case loading > out.Loading:
 			out.Loading, out.Branch = loading, branch
 		}
 	}
@@ -188,120 +223,30 @@ func (r *relief) offer(p Problem, generator int) (stretches int) {
 	return stretches
 }
 
-func (r *relief) inject(bus int, price, roomMW float64) {
-	r.bus = append(r.bus, bus)
-	r.lp.addVariable(price, 0, roomMW)
-}
-
-// addSlack adds a way past a limit, and returns its variable.
-func (r *relief) addSlack(price, mostMW float64) int {
-	r.lp.addVariable(price, 0, mostMW)
-	return len(r.lp.value) - 1
-}
-
-// priceBranches lets each watched side use its headroom, and then pass its rating. It returns
-// those slacks, and a function that charges for the worst overload once there are no more variables.
-func (r *relief) priceBranches() (slacks [][]int, finish func()) {
-	largestMW := 0.0
-	for _, w := range r.watched {
-		largestMW = max(largestMW, r.aims.RatingMW[w.branch])
-		slacks = append(slacks, []int{r.addSlack(headroomPrice*r.unit, r.headroomMW[w.branch][w.way]), r.addSlack(overloadPrice*r.unit, ampleMW)})
-	}
-	worst := r.addSlack(worstPrice*r.unit, ampleMW) // It is in MW on the largest of the branches.
-	return slacks, func() {
-		for k, w := range r.watched {
-			clear(r.coefficients)
-			r.coefficients[slacks[k][1]], r.coefficients[worst] = 1, -r.aims.RatingMW[w.branch]/largestMW
-			r.lp.addConstraint(r.coefficients, math.Inf(-1), 0)
-		}
-	}
-}
-
 // shed returns the least shedding that, with any generation, brings the branches down to ShedAbove or as near as it can.
 func (r *relief) shed(p Problem) ([]float64, error) {
 	mostMW := r.sheddableMW(p)
 	madeMW := min(max(grid.Sum(p.LoadMW)+p.LossMW, grid.Sum(p.LowMW)), grid.Sum(p.HighMW)+grid.Sum(mostMW))
-	err := r.optimise(p, madeMW, func() {
-		for bus, mw := range mostMW {
-			r.inject(bus, 1, mw)
-		}
-		for i, bus := range r.grid.GeneratorBus {
-			r.inject(bus, 0, p.HighMW[i]-p.LowMW[i])
-		}
-	}, func() (slacks [][]int, finish func()) {
-		for range r.watched {
-			slacks = append(slacks, []int{r.addSlack(1/leastRelief, ampleMW)})
-		}
-		return slacks, func() {}
-	}, func(w side) float64 { return r.aims.ShedAbove * r.aims.RatingMW[w.branch] })
+	err := r.optimise(p, madeMW, formulation{
+		begin: func() {
+			for bus, mw := range mostMW {
+				if mw > 0 {
+					r.inject(bus, 1, mw)
+				}
+			}
+			for i, bus := range r.grid.GeneratorBus {
+				r.inject(bus, 0, p.HighMW[i]-p.LowMW[i])
+			}
+		},
+		holds:   func() bool { return true },
+		limitMW: func(w side) float64 { return r.aims.ShedAbove * r.aims.RatingMW[w.branch] },
+		slacks:  func(side) []int { return []int{r.lp.addVariable(1/leastRelief, 0, ampleMW)} },
+	})
 	shedMW := make([]float64, len(mostMW))
-	for bus := range shedMW {
-		if mw := r.lp.value[bus]; mw > feasibilityTolerance {
+	for v, bus := range r.bus[:len(r.bus)-len(p.LowMW)] {
+		if mw := r.lp.value[v]; mw > feasibilityTolerance {
 			shedMW[bus] = min(mw, mostMW[bus])
 		}
 	}
 	return shedMW, err
-}
-
-// optimise solves a programme in which the generators start from their lowest, and the injections
-// bring their sum to madeMW. A side joins it once its limit is broken, and it is then posed afresh. The flows are left in flowMW.
-func (r *relief) optimise(p Problem, madeMW float64, injections func(), price func() ([][]int, func()), limitMW func(side) float64) error {
-	// The loads share what cannot be balanced, as they do in the grid.
-	scale := 1.0
-	if loadMW := grid.Sum(p.LoadMW); loadMW > 0 {
-		scale = (madeMW - p.LossMW) / loadMW
-	}
-	floats.ScaleTo(r.startMW, -scale, p.LoadMW)
-	for i, bus := range r.grid.GeneratorBus {
-		r.startMW[bus] += p.LowMW[i]
-	}
-	r.solveFlows(r.startFlowMW, r.startMW, p)
-	for more := true; more; more = r.watchBroken(p, limitMW) {
-		r.lp.reset(r.settings.MaxPivots)
-		r.bus = r.bus[:0]
-		injections()
-		slacks, finish := price()
-		r.coefficients = make([]float64, len(r.lp.value))
-		for v := range r.bus {
-			r.coefficients[v] = 1
-		}
-		riseMW := madeMW - grid.Sum(p.LowMW)
-		r.lp.addConstraint(r.coefficients, riseMW-balanceToleranceMW, riseMW)
-		for k, w := range r.watched {
-			clear(r.coefficients)
-			sensitivity := r.grid.Sensitivity(w.branch)
-			for v, bus := range r.bus {
-				r.coefficients[v] = w.sign() * sensitivity[bus]
-			}
-			for _, v := range slacks[k] {
-				r.coefficients[v] = -1
-			}
-			r.lp.addConstraint(r.coefficients, math.Inf(-1), limitMW(w)-w.sign()*r.startFlowMW[w.branch])
-		}
-		finish()
-		if err := r.lp.solve(); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// balanceToleranceMW keeps rounding from putting the load out of reach when every generator is at an end.
-const balanceToleranceMW = 1e-7
-
-// watchBroken adds the sides whose limits the optimum so far breaks, and reports whether there were any.
-func (r *relief) watchBroken(p Problem, limitMW func(side) float64) (found bool) {
-	copy(r.injectionMW, r.startMW)
-	for v, bus := range r.bus {
-		r.injectionMW[bus] += r.lp.value[v]
-	}
-	r.solveFlows(r.flowMW, r.injectionMW, p)
-	for branch, mw := range r.flowMW {
-		for way := range 2 {
-			if w := (side{branch, way}); w.sign()*mw > limitMW(w)+feasibilityTolerance && !slices.Contains(r.watched, w) {
-				r.watched, found = append(r.watched, w), true
-			}
-		}
-	}
-	return found
 }

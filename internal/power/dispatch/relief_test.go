@@ -5,7 +5,10 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/internal/power/grid/gridtest"
@@ -59,6 +62,65 @@ func TestReliefComesNearTheLeastOverload(t *testing.T) {
 	}
 	if overloaded < 5 || within < 5 {
 		t.Errorf("%d trials must overload a branch and %d need not; want some of each", overloaded, within)
+	}
+}
+
+func TestALargeGridsQuickerWayEndsAsWell(t *testing.T) {
+	g, random := gridtest.Awkward(3, 60, 15), rand.New(rand.NewPCG(23, 0))
+	shedding := 0
+	for trial := range 30 {
+		s, p := randomProblem(g, random)
+		p.LoadMW = g.LoadPatternMW(g.TotalLoadMW)
+		floats.Scale(0.3+0.7*random.Float64(), s.LimitMW)
+		aims := Aims{RatingMW: s.LimitMW, LoadShare: 0.06, DoubtShare: 0.03, ShedAbove: 1.1}
+		quick := NewSolver(g, s)
+		quick.large, quick.lp.longSteps = true, true
+		got, errGot := quick.Relieve(p, aims)
+		want, errWant := NewSolver(g, s).Relieve(p, aims)
+		if errGot != nil || errWant != nil || math.Abs(got.Loading-want.Loading) > 0.005 || math.Abs(grid.Sum(got.ShedMW)-grid.Sum(want.ShedMW)) > 1e-5 {
+			t.Errorf("trial %d: loading %.4f with %g MW shed, %v; want %.4f with %g MW, %v",
+				trial, got.Loading, grid.Sum(got.ShedMW), errGot, want.Loading, grid.Sum(want.ShedMW), errWant)
+		}
+		if grid.Sum(want.ShedMW) > 0 {
+			shedding++
+		}
+	}
+	if shedding < 3 || shedding > 27 {
+		t.Errorf("%d trials shed; want some that do and some that do not", shedding)
+	}
+}
+
+func TestALargeGridIsRelievedWithinThePivotLimit(t *testing.T) {
+	g := gridtest.Awkward(1, 800, 200)
+	s, p := randomProblem(g, rand.New(rand.NewPCG(29, 0)))
+	s.MaxPivots, p.LoadMW = 1000, g.LoadPatternMW(g.TotalLoadMW)
+	got, err := NewSolver(g, s).Relieve(p, Aims{RatingMW: s.LimitMW, LoadShare: 0.06, DoubtShare: 0.03, ShedAbove: 1.1})
+	if err != nil {
+		t.Fatal(err)
+	}
+	before := worstLoading(g, p.AnchorMW, p.LoadMW, s.LimitMW)
+	floats.Sub(p.LoadMW, got.ShedMW)
+	if loading := worstLoading(g, got.GenerationMW, p.LoadMW, s.LimitMW); !(loading < before) || math.Abs(loading-got.Loading) > 1e-6 {
+		t.Errorf("the loading goes from %.4f to %.4f, and is said to be %.4f", before, loading, got.Loading)
+	}
+}
+
+func TestReliefRefusesWhatIsNotANumber(t *testing.T) {
+	g := grid.PaperIEEE30()
+	for want, spoil := range map[string]func(*Problem, *Aims){
+		"a load":     func(p *Problem, _ *Aims) { p.LoadMW[3] = math.Inf(1) },
+		"a setpoint": func(p *Problem, _ *Aims) { p.AnchorMW[1] = math.NaN() },
+		"step":       func(p *Problem, _ *Aims) { p.HighMW[1] = math.NaN() },
+		"the loss":   func(p *Problem, _ *Aims) { p.LossMW = math.NaN() },
+		"AC flow":    func(p *Problem, _ *Aims) { p.FlowOffsetMW = []float64{0, math.NaN()} },
+		"branch 1-3": func(_ *Problem, a *Aims) { a.RatingMW[1] = math.NaN() },
+	} {
+		s, p := randomProblem(g, rand.New(rand.NewPCG(1, 0)))
+		aims := Aims{RatingMW: s.LimitMW, ShedAbove: 1.1}
+		spoil(&p, &aims)
+		if got, err := NewSolver(g, s).Relieve(p, aims); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got a loading of %g and %v; want an error that names %s", got.Loading, err, want)
+		}
 	}
 }
 
