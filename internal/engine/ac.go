@@ -26,6 +26,7 @@ func newACModels(g *grid.Grid, p EstimatorParams) *acModels {
 	}
 	return &acModels{flow.NewNetwork(g), estimator.NewACModel(g, estimator.ACParams{
 		ImpedanceSigma: p.ImpedanceSigma, HeldVoltageSigmaPU: p.HeldVoltageSigmaPU, FloorMW: p.NoiseFloorPU * g.BaseMVA, Significance: p.Significance,
+		Curvature: p.Curvature,
 	}), sync.OnceValues(func() ([]float64, error) { return dispatch.Start(g) })}
 }
 

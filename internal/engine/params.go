@@ -151,6 +151,8 @@ type EstimatorParams struct {
 	VoltageNoisePU     float64 `json:"voltage_noise_pu" yaml:"voltage_noise_pu"`
 	ImpedanceSigma     float64 `json:"impedance_sigma" yaml:"impedance_sigma"`
 	HeldVoltageSigmaPU float64 `json:"held_voltage_sigma_pu" yaml:"held_voltage_sigma_pu"`
+	// Curvature has the AC fit allow for how the losses curve. Without it, a fit on a lossy grid may never settle.
+	Curvature bool `json:"curvature" yaml:"curvature"`
 	// AgingS is the age at which a slow meter's reading has twice the variance of a new one.
 	AgingS float64 `json:"aging_s" yaml:"aging_s"`
 	// Significance is the chance that the bad-data test rejects an honest sample.
@@ -310,6 +312,7 @@ type CalibrationParams struct {
 // it: the value at which the engine decides as the version that wrote the record did.
 func UnrecordedParams() Params {
 	p := DefaultParams()
+	p.Estimator.Curvature = false
 	p.Robust.SpareSigmas, p.Robust.Meters.MarginalDwellEpochs = 0, 0
 	return p.WithPaperDispatch()
 }
@@ -355,7 +358,7 @@ func DefaultParams() Params {
 			EdgeSigmas: 4, SpareSigmas: 6, SwapLead: 0.2, AuthorityWeight: 0.02, GuardOutsideAfter: 3,
 		},
 		Estimator: EstimatorParams{
-			NoiseShare: 0.02, NoiseFloorPU: 0.001, VoltageNoisePU: 0.003, ImpedanceSigma: 0.02, HeldVoltageSigmaPU: 0.01,
+			NoiseShare: 0.02, NoiseFloorPU: 0.001, VoltageNoisePU: 0.003, ImpedanceSigma: 0.02, HeldVoltageSigmaPU: 0.01, Curvature: true,
 			AgingS: 10, Significance: 0.05, MinRedundancy: 1, MaxTraceRatio: 5, GraceEpochs: 1,
 		},
 		Inspection: InspectionParams{

@@ -11,7 +11,8 @@ import (
 )
 
 const (
-	maxACIterations = 12
+	// A fit gives up after maxSteps, or after maxPlainSteps without Curvature.
+	maxSteps, maxPlainSteps = 20, 12
 	// settledGain is what a step takes off the misfit once it moves nothing by more
 	// than a third of its own standard deviation. A large misfit may fall by settledShare more.
 	settledGain, settledShare = 0.1, 1e-4
@@ -26,6 +27,8 @@ type ACFit struct {
 	*ACModel
 	system *blockFactor
 	links  []link
+	// stiffened says that some link may have a stiffness.
+	stiffened bool
 
 	topology  grid.Topology
 	energised []bool
@@ -42,7 +45,8 @@ type ACFit struct {
 
 	start, x, step []float64
 	// warm says that x is a solution for this scene, and so a better start.
-	warm bool
+	warm  bool
+	steps int
 
 	phasors, injectionMVA, fromMVA, toMVA []complex128
 	terms                                 [][2]terms
@@ -101,24 +105,41 @@ func (f *ACFit) Solve(readings, sigma, weights []float64) Result {
 	if f.inverted = false; !f.warm {
 		copy(f.x, f.start)
 	}
-	lastGain := math.Inf(1)
-	for range maxACIterations {
-		gain := f.advance()
-		if f.warm = gain < settledGain+settledShare*f.Misfit() && f.sane(); f.warm {
-			return Converged
+	if f.warm = f.settle(); f.warm {
+		return Converged
+	}
+	f.relax()
+	copy(f.x, f.start)
+	if gain := f.advance(); math.IsNaN(gain) || math.IsInf(gain, 0) {
+		return Unfitted
+	}
+	return Linearised
+}
+
+// settle steps from x until nothing more is gained, and reports whether it got there.
+func (f *ACFit) settle() bool {
+	// A step that gains over this share of what the last did is swinging about the solution, and is halved.
+	most, swinging, lastGain := maxPlainSteps, 0.25, math.Inf(1)
+	if f.params.Curvature {
+		most, swinging = maxSteps, 1
+	}
+	f.relax()
+	for f.steps = 0; f.steps < most; {
+		if f.params.Curvature && f.steps > 0 {
+			f.stiffen()
 		}
-		if gain > lastGain/4 { // Losses curve the equations, and whole steps can then swing about the solution.
+		gain := f.advance()
+		if f.steps++; gain < settledGain+settledShare*f.Misfit() && f.sane() {
+			return true
+		}
+		if gain > swinging*lastGain {
 			floats.AddScaled(f.x, -0.5, f.step)
 		}
 		if lastGain = gain; math.IsNaN(gain) || !f.sane() {
 			break
 		}
 	}
-	copy(f.x, f.start)
-	if gain := f.advance(); math.IsNaN(gain) || math.IsInf(gain, 0) {
-		return Unfitted
-	}
-	return Linearised
+	return false
 }
 
 func (f *ACFit) sane() bool {
@@ -137,12 +158,7 @@ func (f *ACFit) advance() (gain float64) {
 	if !f.factor() {
 		return math.NaN()
 	}
-	clear(f.pull)
-	for row, quantity := range f.quantityOf {
-		if f.precision[row] > 0 {
-			f.pull[quantity] += f.precision[row] * f.residual[row]
-		}
-	}
+	f.findPulls()
 	f.respond(f.step, f.change, f.pull)
 	floats.Add(f.x, f.step)
 	for row, quantity := range f.quantityOf {
@@ -151,6 +167,9 @@ func (f *ACFit) advance() (gain float64) {
 	}
 	return gain
 }
+
+// Steps is how many the last Solve took.
+func (f *ACFit) Steps() int { return f.steps }
 
 // Rows is the number of meters and assumptions.
 func (f *ACFit) Rows() int { return len(f.quantityOf) }

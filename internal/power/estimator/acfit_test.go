@@ -12,6 +12,7 @@ import (
 
 	"github.com/sazt/sazt/internal/power/flow"
 	"github.com/sazt/sazt/internal/power/grid"
+	"github.com/sazt/sazt/internal/power/grid/gridtest"
 )
 
 // posedFit has every meter on the built-in grid, with a phase shifter and a
@@ -31,7 +32,7 @@ func posedFit(t *testing.T, open ...int) (f *ACFit, truth *flow.Solution, sigma,
 			t.Fatal(err)
 		}
 	}
-	f = NewACModel(g, ACParams{ImpedanceSigma: 0.02, HeldVoltageSigmaPU: 0.01, FloorMW: 0.1, Significance: 0.05}).New()
+	f = NewACModel(g, ACParams{ImpedanceSigma: 0.02, HeldVoltageSigmaPU: 0.01, FloorMW: 0.1, Significance: 0.05, Curvature: true}).New()
 	f.Pose(s)
 	for i, reading := range truth.Readings(g) {
 		if sigma = append(sigma, max(0.02*math.Abs(reading), 0.1)); g.Meters[i].Kind == grid.Voltage {
@@ -74,6 +75,7 @@ func TestACStepMatchesDenseNormalEquations(t *testing.T) {
 			f.x[unknown] = x
 		}
 		f.linearise()
+		f.relax()
 		pull := mat.NewVecDense(f.unknowns, nil)
 		for row, w := range f.precision {
 			gain.SymRankOne(gain, w, design.RowView(row))
@@ -125,5 +127,43 @@ func TestACTestRejectsNoMoreThanItsSignificance(t *testing.T) {
 	}
 	if honest, noisy := rejected(1), rejected(2); honest > 10 || noisy < 190 {
 		t.Errorf("of 200 samples, %d honest ones and %d with twice the noise were rejected", honest, noisy)
+	}
+}
+
+// MW meters see a voltage only through the losses, and here the lines are short and resistive. Noise that asks for less
+// loss than any voltage gives used to swing a fit about its solution, and honest samples were refused.
+func TestHonestReadingsOnALossyGridAlwaysSettle(t *testing.T) {
+	c := gridtest.IEEE30()
+	c.Branches, c.Generators = slices.Clone(c.Branches), slices.Clone(c.Generators)
+	for i := range c.Generators {
+		c.Generators[i].VoltagePU = 1
+	}
+	for i := range c.Branches {
+		b := &c.Branches[i]
+		b.RPU, b.XPU, b.Tap = b.XPU/10, b.XPU/5, 1
+	}
+	g := gridtest.FullyMetered(c, false)
+	s := Scene{Topology: g.Topology, OutputMW: g.WrittenOutputsMW(), LoadMVA: flow.BaseLoadMVA(g, 1)}
+	var err error
+	if s.Expected, err = flow.NewNetwork(g).NewSolver().Solve(flow.Problem{GenerationMW: s.OutputMW, LoadMVA: s.LoadMVA}); err != nil {
+		t.Fatal(err)
+	}
+	unsettled := func(curvature bool) (samples int) {
+		f := NewACModel(g, ACParams{ImpedanceSigma: 0.02, HeldVoltageSigmaPU: 0.01, FloorMW: 0.1, Significance: 0.05, Curvature: curvature}).New()
+		random := rand.New(rand.NewPCG(1, 1))
+		for range 200 {
+			readings, sigma := s.Expected.Readings(g), make([]float64, len(g.Meters))
+			for i, mw := range readings {
+				sigma[i] = max(0.02*math.Abs(mw), 0.1)
+				readings[i] += sigma[i] * random.NormFloat64()
+			}
+			if f.Pose(s); f.Solve(readings, sigma, slices.Repeat([]float64{1}, len(sigma))) != Converged {
+				samples++
+			}
+		}
+		return samples
+	}
+	if plain, curved := unsettled(false), unsettled(true); plain < 10 || curved > 0 {
+		t.Errorf("of 200 honest samples, %d do not settle, and %d without the curvature; want none, and many", curved, plain)
 	}
 }

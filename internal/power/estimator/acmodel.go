@@ -17,6 +17,8 @@ type ACParams struct {
 	// FloorMW is the least noise of any power.
 	FloorMW      float64
 	Significance float64
+	// Curvature has each step of a fit after the first allow for how the losses curve.
+	Curvature bool
 }
 
 // Quantity is what an assumption is about.

@@ -39,6 +39,8 @@ type link struct {
 	// first and second are the derivatives of the flow by the two unknowns, and pull is the right-hand side of those.
 	first, second complex128
 	pull          [2]float64
+	// stiffness is the weight with which a step holds the voltage across the branch where it is.
+	stiffness float64
 }
 
 // linearise works out every quantity and its derivatives at the unknowns, and sets the
@@ -100,6 +102,44 @@ func (f *ACFit) lineariseBranch(branch int) (powerMVA [2]complex128) {
 
 func scaled(c complex128, by float64) complex128 { return complex(real(c)*by, imag(c)*by) }
 
+// stiffen gives the next step the curvature that its linear equations lack. A branch's losses grow
+// with the square of the voltage across it, which MW meters hardly see. Readings that ask for less
+// loss than any voltage gives would throw that voltage from one side of its best value to the other.
+// It takes the pulls from the residuals that the last step left, and does not move the solution.
+func (f *ACFit) stiffen() {
+	f.findPulls()
+	on := f.split(f.pull)
+	for branch, buses := range f.grid.BranchBuses {
+		active := on.activeFlow[branch] + on.active[buses[0]] + on.active[buses[1]]
+		reactive := on.reactiveFlow[branch] + on.reactive[buses[0]] + on.reactive[buses[1]]
+		if y := f.lines[branch].Series; f.topology.Closed[branch] && f.energised[buses[0]] {
+			f.links[branch].stiffness = max(f.grid.BaseMVA*(reactive*imag(y)-active*real(y)), 0)
+		}
+	}
+	f.stiffened = true
+}
+
+// relax undoes stiffen, and reports whether there was anything to undo.
+func (f *ACFit) relax() bool {
+	if !f.stiffened {
+		return false
+	}
+	for branch := range f.links {
+		f.links[branch].stiffness = 0
+	}
+	f.stiffened = false
+	return true
+}
+
+func (f *ACFit) findPulls() {
+	clear(f.pull)
+	for row, quantity := range f.quantityOf {
+		if f.precision[row] > 0 {
+			f.pull[quantity] += f.precision[row] * f.residual[row]
+		}
+	}
+}
+
 // factor assembles and factors the system as linearised, and reports whether rounding let it.
 func (f *ACFit) factor() bool {
 	s, w := f.system, f.split(f.weight)
@@ -122,6 +162,12 @@ func (f *ACFit) factor() bool {
 		l.scale[3] = -1 / (w.resistance[branch] + l.lean*l.lean*w.reactance[branch] + weighted(l.second, l.second))
 
 		byAngle, byVoltage, between := from.byAngle, from.byVoltage, &s.matrix[place.entries[1]]
+		if l.stiffness > 0 {
+			tap := f.grid.Branches[branch].Tap
+			s.matrix[place.entries[2*place.fromTurn]][voltageUnknown][voltageUnknown] += l.stiffness / (tap * tap)
+			s.matrix[place.entries[2-2*place.fromTurn]][voltageUnknown][voltageUnknown] += l.stiffness
+			between[voltageUnknown][voltageUnknown] -= l.stiffness / tap
+		}
 		for side, bus := range buses {
 			t, turn, p, q := &f.terms[branch][side], side^place.fromTurn, f.rootWeight[bus][0], f.rootWeight[bus][1]
 			c, own, second := &l.columns[turn], &s.matrix[place.entries[2*turn]], t.byResistance-scaled(t.byReactance, l.lean)
@@ -220,6 +266,9 @@ func over(value, weight float64) float64 {
 // findVariances works out that of each quantity's estimate, but for a bus's power that has no weight.
 func (f *ACFit) findVariances() {
 	s, w, variance := f.system, f.split(f.weight), f.split(f.variance)
+	if f.relax() { // The stiffness is no knowledge of the grid.
+		f.factor()
+	}
 	s.invert()
 	for bus, k := range s.position {
 		z := &s.inverse[s.start[k]]
