@@ -161,7 +161,7 @@ func (b *bench) manyClients() error {
 			load.Go(func() error { _, err := readLoad(s.ModbusMonitor, clients, lasting, pause); return err })
 			load.Go(func() (err error) {
 				time.Sleep(lasting - time.Second) // While every client is still connected.
-				mib, err = s.gateway.residentMiB()
+				mib, err = s.gateway.memoryMiB("VmRSS")
 				return err
 			})
 			errLoad := load.Wait()

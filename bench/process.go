@@ -58,14 +58,14 @@ func (p *process) summary() (s api.Summary, err error) {
 	return s, err
 }
 
-// residentMiB reads a running process's memory.
-func (p *process) residentMiB() (float64, error) {
+// memoryMiB reads a running process's memory: VmRSS for the present, or VmHWM for the peak.
+func (p *process) memoryMiB(key string) (float64, error) {
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid))
 	if err != nil {
 		return 0, err
 	}
 	var kib float64
-	_, rest, _ := strings.Cut(string(status), "VmRSS:")
+	_, rest, _ := strings.Cut(string(status), key+":")
 	_, err = fmt.Sscan(rest, &kib)
 	return kib / 1024, err
 }

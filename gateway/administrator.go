@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/sazt/sazt/internal/audit/journal"
@@ -38,19 +39,25 @@ type administrator struct {
 	hold *restartHold
 }
 
+// mostTold is how many changes of mode the console hears of at once. The audit log has them all.
+const mostTold = 20
+
 // adopt takes new modes, and reports each that differs. changes has the reasons.
 func (g *Gateway) adopt(meters []policy.MeterMode, generators []policy.GeneratorMode, changes []engine.Change) {
+	reasons, changed := make(map[string]string, len(changes)), 0
+	for _, c := range slices.Backward(changes) { // A unit's first entry counts.
+		reasons[c.Unit] = c.Reason
+	}
 	report := func(unit, mode, before string, looser bool) {
-		reason := "the policy's own choice"
-		if i := slices.IndexFunc(changes, func(c engine.Change) bool { return c.Unit == unit }); i >= 0 {
-			reason = changes[i].Reason
-		}
+		reason := cmp.Or(reasons[unit], "the policy's own choice")
 		if looser {
 			reason += ", eased from " + before
 		}
 		g.reasons[unit] = reason
 		g.summary.ModeChanges++
-		g.journal.Tell("%s %s: %s", unit, mode, reason)
+		if changed++; changed <= mostTold {
+			g.journal.Tell("%s %s: %s", unit, mode, reason)
+		}
 	}
 	for i, mode := range meters {
 		if mode != g.meters[i] {
@@ -62,17 +69,21 @@ func (g *Gateway) adopt(meters []policy.MeterMode, generators []policy.Generator
 			report(g.grid.Generators[i].ID, mode.String(), g.generators[i].String(), mode < g.generators[i])
 		}
 	}
+	if changed > mostTold {
+		g.journal.Tell("%d more units have changed mode; `sazt status` shows them", changed-mostTold)
+	}
 	g.meters, g.generators = slices.Clone(meters), slices.Clone(generators)
 }
 
 // stage lays the floor over the engine's choice, and gives the reason where it binds.
 func (g *Gateway) stage(modes []policy.GeneratorMode, changes []engine.Change) ([]policy.GeneratorMode, []engine.Change) {
+	var bound []engine.Change
 	for i, mode := range modes {
 		if g.floor[i] > mode {
-			changes = append([]engine.Change{{Unit: g.grid.Generators[i].ID, Reason: "its zone is, or has just been, unavailable"}}, changes...)
+			bound = append(bound, engine.Change{Unit: g.grid.Generators[i].ID, Reason: "its zone is, or has just been, unavailable"})
 		}
 	}
-	return stricter(modes, g.floor), changes
+	return stricter(modes, g.floor), append(bound, changes...)
 }
 
 // install issues the next version of the rules, and waits for its acknowledgement.

@@ -149,7 +149,7 @@ func (g *Gateway) endTerm() {
 type sharedState struct{ *cluster.Lease }
 
 func (s sharedState) write(state snapshot) error {
-	data, err := json.Marshal(state)
+	data, err := state.encode()
 	if err == nil {
 		s.Keep(data)
 	}

@@ -36,6 +36,26 @@ type gridWatch struct {
 	// streaks counts, for each alarm whose condition holds, the epochs in a row for which it has.
 	streaks map[string]int
 	cutOff  []int
+
+	overloaded, offVoltage, doubted troubled
+}
+
+// troubled has the branches or buses at which a condition held when it was last noted.
+type troubled map[int]bool
+
+// note reports whether the condition holds, or has just ended.
+func (t *troubled) note(i int, holds bool) bool {
+	switch {
+	case holds && *t == nil:
+		*t = troubled{i: true}
+	case holds:
+		(*t)[i] = true
+	case (*t)[i]:
+		delete(*t, i)
+	default:
+		return false
+	}
+	return true
 }
 
 // watch counts an epoch for or against an alarm. It words one only when it has to.
@@ -63,11 +83,13 @@ func (g *Gateway) watchGrid(d record.Decision) {
 	g.picture = p
 	g.watchTopology(d.Evidence.Command.Contacts)
 	g.watchIslands()
+	// Of thousands of branches and buses, only those with something to tell are named.
 	for branch, mw := range p.flowMW {
-		if loading := g.loading(branch, mw, g.config.Engine.RatingScale); loading != nil {
+		ratingMW := g.config.Engine.RatingScale * g.grid.Branches[branch].RateMW
+		if over := math.Abs(mw)/ratingMW > 1; ratingMW > 0 && g.overloaded.note(branch, over) {
 			name := g.grid.BranchIDs[branch]
-			g.watch("overload:"+name, *loading > 1, lastingEpochs,
-				says("branch %s carries %.1f MW, which is %.0f%% of its rating", name, math.Abs(mw), 100**loading), says("branch %s is within its rating again", name))
+			g.watch("overload:"+name, over, lastingEpochs,
+				says("branch %s carries %.1f MW, which is %.0f%% of its rating", name, math.Abs(mw), 100*math.Abs(mw)/ratingMW), says("branch %s is within its rating again", name))
 		}
 	}
 	limits, basis := g.config.Alarms, ""
@@ -75,8 +97,11 @@ func (g *Gateway) watchGrid(d record.Decision) {
 		basis = "; there is no voltage meter, so this rests on the generators' setpoints and reactive limits in the grid's data"
 	}
 	for bus, pu := range p.voltagePU {
-		number := g.grid.Buses[bus].Number
-		g.watch("voltage:"+strconv.Itoa(number), p.Live(bus) && (pu < limits.MinVoltagePU || pu > limits.MaxVoltagePU), lastingEpochs,
+		number, outside := g.grid.Buses[bus].Number, p.Live(bus) && (pu < limits.MinVoltagePU || pu > limits.MaxVoltagePU)
+		if !g.offVoltage.note(bus, outside) {
+			continue
+		}
+		g.watch("voltage:"+strconv.Itoa(number), outside, lastingEpochs,
 			says("bus %d is estimated at %.3f per unit, outside %g to %g%s", number, pu, limits.MinVoltagePU, limits.MaxVoltagePU, basis),
 			says("the voltage at bus %d is no longer out of range", number))
 	}
@@ -103,7 +128,11 @@ func (g *Gateway) loading(branch int, flowMW, ratingScale float64) *float64 {
 func (g *Gateway) watchTopology(contacts []grid.Contact) {
 	p := g.picture
 	for branch, name := range g.grid.BranchIDs {
-		g.watch("topology:"+name, slices.Contains(p.inferred, branch), topologyEpochs, func() string {
+		inferred := slices.Contains(p.inferred, branch)
+		if !g.doubted.note(branch, inferred) {
+			continue
+		}
+		g.watch("topology:"+name, inferred, topologyEpochs, func() string {
 			switch {
 			case p.Closed[branch]:
 				return fmt.Sprintf("the contact of branch %s says open, but the readings show that it is closed", name)

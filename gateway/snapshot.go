@@ -22,7 +22,7 @@ type snapshot struct {
 	// RulesVersion is at least as high as any version that has been issued.
 	RulesVersion   uint64                     `json:"rules_version"`
 	OutsideGuarded bool                       `json:"outside_guarded"`
-	Meters         map[string]storedMeter     `json:"meters"`
+	Meters         map[string]storedMeter     `json:"meters,omitzero"`
 	Generators     map[string]storedGenerator `json:"generators"`
 	// The rest is engine.State's. LastValidRad is by bus number.
 	Frozen       bool            `json:"frozen,omitzero"`

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -34,11 +35,12 @@ type sealed struct {
 }
 
 func seal(s snapshot) ([]byte, error) {
-	state, err := json.Marshal(s)
+	state, err := s.encode()
 	if err != nil {
 		return nil, err
 	}
-	return fmt.Appendf(nil, `{"version":%d,"sha256":"%x","state":%s}`+"\n", stateFormat, sha256.Sum256(state), state), nil
+	head := fmt.Appendf(nil, `{"version":%d,"sha256":"%x","state":`, stateFormat, sha256.Sum256(state))
+	return slices.Concat(head, state, []byte("}\n")), nil
 }
 
 func readSnapshot(path string) (snapshot, error) {

@@ -31,6 +31,12 @@ const (
 // governor at a limit, has a time constant of 5 s, so nothing older shows.
 const maxCatchUp = time.Minute
 
+// flowInterval is the time between power flows. It grows with a large grid, so that they take no greater share of a core.
+func flowInterval(g *grid.Grid) time.Duration {
+	const usual, upToBuses = 50 * time.Millisecond, 500
+	return max(usual, usual*time.Duration(len(g.Buses))/upToBuses)
+}
+
 // world is everything behind the devices. It has no sockets and no goroutines,
 // and moves only when called. It is safe for concurrent use.
 type world struct {
@@ -55,7 +61,7 @@ func newWorld(o Options, s scenario, c clock.Clock) *world {
 	load := actual.NewLoad(o.Epoch, rand.New(rand.NewPCG(o.Seed, loadStream)))
 	w := &world{
 		grid: o.Grid, scenario: s, clock: c, started: c.Now(), startDate: c.Date(), load: load,
-		physics:   actual.NewSystem(o.Grid, actual.Options{LoadFactor: load.Actual, Unprotected: o.Unprotected || o.LockStepFromMW != nil, Log: o.Log}),
+		physics:   actual.NewSystem(o.Grid, actual.Options{LoadFactor: load.Actual, FlowInterval: flowInterval(o.Grid), Unprotected: o.Unprotected || o.LockStepFromMW != nil, Log: o.Log}),
 		noise:     rand.New(rand.NewPCG(o.Seed, noiseStream)),
 		adversary: adversary.New(o.Grid, s.rates, o.Seed, adversaryStream),
 		// A network that no gateway has restricted is open.

@@ -93,24 +93,25 @@ func (n *natsNetwork) Call(ctx context.Context, zone string, request []byte) ([]
 		return nil, err
 	}
 	defer func() { _ = inbox.Unsubscribe() }()
-	if err := n.conn.PublishRequest(toZone(zone), inbox.Subject, request); err != nil {
+	if err := n.conn.PublishRequest(toZone(zone), inbox.Subject, squeeze(request)); err != nil {
 		return nil, err
 	}
 	m, err := inbox.NextMsgWithContext(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("its edge does not answer (%w)", err)
 	}
-	return m.Data, nil
+	return expand(m.Data)
 }
 
 func (n *natsNetwork) Send(zone string, request []byte) {
-	_ = n.conn.Publish(toZone(zone), request) // The next epoch makes up for what is lost.
+	_ = n.conn.Publish(toZone(zone), squeeze(request)) // The next epoch makes up for what is lost.
 }
 
 func (n *natsNetwork) Serve(zone string, handle func([]byte) []byte) error {
 	subscription, err := n.conn.Subscribe(toZone(zone), func(m *nats.Msg) {
-		if answer := handle(m.Data); answer != nil && m.Reply != "" {
-			_ = m.Respond(answer) // To the engine, silence is an answer too.
+		request, _ := expand(m.Data) // The edge refuses an empty one, and puts that on record.
+		if answer := handle(request); answer != nil && m.Reply != "" {
+			_ = m.Respond(squeeze(answer)) // To the engine, silence is an answer too.
 		}
 	})
 	if err != nil {
@@ -140,7 +141,8 @@ func (n *natsNetwork) Read(ctx context.Context) ([]byte, uint64, error) {
 	case err != nil:
 		return nil, 0, err
 	}
-	return m.Data, m.Sequence, nil
+	value, err := expand(m.Data)
+	return value, m.Sequence, err
 }
 
 func (n *natsNetwork) createBucket(ctx context.Context) error {
@@ -152,7 +154,7 @@ func (n *natsNetwork) createBucket(ctx context.Context) error {
 }
 
 func (n *natsNetwork) Swap(ctx context.Context, value []byte, revision uint64) (uint64, error) {
-	ack, err := n.streams.Publish(leaseSubject, value, nats.ExpectLastSequencePerSubject(revision), nats.Context(ctx), nats.RetryAttempts(0))
+	ack, err := n.streams.Publish(leaseSubject, squeeze(value), nats.ExpectLastSequencePerSubject(revision), nats.Context(ctx), nats.RetryAttempts(0))
 	if err != nil {
 		return 0, err
 	}

@@ -32,8 +32,9 @@ const (
 
 // zone is the engine's view of one edge.
 type zone struct {
-	name               string
-	devices            []string
+	name    string
+	devices []string
+	// meters are in order.
 	meters, generators []int
 	// branches lists those whose contacts it has, and breakers those that it can command.
 	branches, breakers []int
@@ -179,7 +180,13 @@ func (z *Zones) call(one *zone, r request) (answer reply, err error) {
 }
 
 func owned(all, own []int) []int {
-	return slices.DeleteFunc(slices.Clone(own), func(i int) bool { return !slices.Contains(all, i) })
+	all = slices.Sorted(slices.Values(all))
+	return slices.DeleteFunc(slices.Clone(own), func(i int) bool { return !has(all, i) })
+}
+
+func has(sorted []int, i int) bool {
+	_, found := slices.BinarySearch(sorted, i)
+	return found
 }
 
 func copyOwned[T any](into, from []T, own []int) {
@@ -299,7 +306,7 @@ func (z *Zones) Sample() edge.Sample {
 		keep(readings, r.Sample.ReadingsMW, one.meters)
 		keep(observed, r.Sample.ObservedMW, one.meters)
 		for _, slow := range r.Sample.Slow {
-			if slices.Contains(one.meters, slow.Meter) {
+			if has(one.meters, slow.Meter) {
 				s.Slow = append(s.Slow, slow)
 			}
 		}
@@ -353,8 +360,9 @@ func (z *Zones) Install(in edge.Installation) journal.Ack {
 
 // Dispatch sends each zone its orders once. Each edge records their outcomes.
 func (z *Zones) Dispatch(o edge.Orders) (wait func()) {
+	r := request{Dispatch: &orders{sparse(o.SetpointMW), o.ShedMW}}
 	for _, one := range z.zones {
-		if data, err := z.encode(one, request{Dispatch: &orders{sparse(o.SetpointMW), o.ShedMW}}); err == nil && one.reached {
+		if data, err := z.encode(one, r); err == nil && one.reached {
 			z.network.Send(one.name, data)
 		}
 	}

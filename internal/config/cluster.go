@@ -33,6 +33,17 @@ func (c *Cluster) ZoneOf(device string) string {
 	return ""
 }
 
+// zoneFinder is ZoneOf for a caller that asks of every device.
+func (c *Cluster) zoneFinder() func(device string) string {
+	zones := map[string]string{}
+	for zone, devices := range c.Zones {
+		for _, name := range devices {
+			zones[strings.ToLower(name)] = zone
+		}
+	}
+	return func(device string) string { return zones[strings.ToLower(device)] }
+}
+
 // nodeName suits a NATS subject, a folder and a host alike.
 var nodeName = regexp.MustCompile(`^[a-z0-9][a-z0-9-]{0,62}$`)
 
@@ -66,15 +77,19 @@ func (c *Config) checkCluster(devices []string) error {
 }
 
 func (c *Config) checkZones(names []string) error {
-	owners := map[string]string{}
+	owners, spelling := map[string]string{}, map[string]string{}
+	for _, name := range names {
+		spelling[strings.ToLower(name)] = name
+	}
 	for _, zone := range slices.Sorted(maps.Keys(c.Cluster.Zones)) {
 		path := "cluster.zones." + zone
 		if len(c.Cluster.Zones[zone]) == 0 {
 			return c.source.Errorf(path, "the zone has no device; give it some, or remove it")
 		}
-		for _, name := range c.Cluster.Zones[zone] {
-			if strictyaml.Choose(&name, []byte(name), names...) != nil {
-				return c.source.Errorf(path, "there is no device %q; %s", name, strictyaml.Suggest(name, names))
+		for _, written := range c.Cluster.Zones[zone] {
+			name, known := spelling[strings.ToLower(written)]
+			if !known {
+				return c.source.Errorf(path, "there is no device %q; %s", written, strictyaml.Suggest(written, names))
 			}
 			if other := owners[name]; other != "" {
 				return c.source.Errorf(path, "%s is in zone %s too; keep it in one", name, other)

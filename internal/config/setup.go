@@ -80,7 +80,7 @@ func Prepare(c *Config, usual *grid.Grid, protocols []Protocol) (_ Setup, err er
 		return Setup{}, err
 	}
 	if c.Cluster != nil {
-		spec.ZoneOf = c.Cluster.ZoneOf
+		spec.ZoneOf = c.Cluster.zoneFinder()
 	}
 	s, err := site.New(spec)
 	if _, split := errors.AsType[*site.SplitError](err); split {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/token"
@@ -145,14 +146,21 @@ func (d *Document) decodeEntry(at *token.Token, key string, value ast.Node, v re
 	return d.decode(value, v.FieldByIndex(index), join(path, key), depth)
 }
 
-// fieldsOf finds a struct's fields by their keys.
+// knownFields has what fieldsOf has found, by type.
+var knownFields sync.Map
+
+// fieldsOf finds a struct's fields by their keys. Its result is shared.
 func fieldsOf(t reflect.Type) map[string][]int {
+	if fields, known := knownFields.Load(t); known {
+		return fields.(map[string][]int)
+	}
 	fields := map[string][]int{}
 	for _, f := range reflect.VisibleFields(t) {
 		if name, _, _ := strings.Cut(f.Tag.Get("yaml"), ","); name != "" && name != "-" {
 			fields[name] = f.Index
 		}
 	}
+	knownFields.Store(t, fields)
 	return fields
 }
 
