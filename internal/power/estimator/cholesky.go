@@ -14,12 +14,20 @@ type pattern struct {
 	*sparse.Pattern
 	// inRows lists where each state stands in the rows, and inLater where it stands in the lists of Later.
 	inRows, inLater [][]place
+	// products lists what the rows add to each state's column.
+	products [][]product
+}
+
+// product is two coefficients of one row: that of a column's state, and that of the same or a later state.
+type product struct {
+	row, state int32
+	own, other float64
 }
 
 type place struct{ list, at int }
 
 func newPattern(states int, rows []grid.Row) *pattern {
-	p, groups := &pattern{inRows: make([][]place, states), inLater: make([][]place, states)}, make([][]int, len(rows))
+	p, groups := &pattern{inRows: make([][]place, states), inLater: make([][]place, states), products: make([][]product, states)}, make([][]int, len(rows))
 	for i, row := range rows {
 		for at, t := range row {
 			groups[i], p.inRows[t.State] = append(groups[i], t.State), append(p.inRows[t.State], place{i, at})
@@ -31,6 +39,21 @@ func newPattern(states int, rows []grid.Row) *pattern {
 			p.inLater[t] = append(p.inLater[t], place{s, at})
 		}
 	}
+	count := 0
+	for _, row := range rows {
+		count += len(row) * (len(row) + 1) / 2
+	}
+	products := make([]product, 0, count)
+	for step, s := range p.Order {
+		for _, in := range p.inRows[s] {
+			for _, t := range rows[in.list] {
+				if p.Position[t.State] >= step {
+					products = append(products, product{int32(in.list), int32(t.State), rows[in.list][in.at].Value, t.Value})
+				}
+			}
+		}
+		p.products[s], products = products, products[len(products):]
+	}
 	return p
 }
 
@@ -41,30 +64,44 @@ type cholesky struct {
 	// lower[s][i] is L's entry in column s for Later[s][i]. scaled is lower times D.
 	lower, scaled [][]float64
 	work          []float64 // all zero between calls
+	// factored is the precision that the factor is of, and is empty if there is none.
+	factored []float64
+	inverse  selectedInverse
 }
 
 func newCholesky(p *pattern) *cholesky {
 	n := len(p.Order)
-	return &cholesky{p, make([]float64, n), sparse.Entries[float64](p.Pattern), sparse.Entries[float64](p.Pattern), make([]float64, n)}
+	return &cholesky{pattern: p, diagonal: make([]float64, n), lower: sparse.Entries[float64](p.Pattern), scaled: sparse.Entries[float64](p.Pattern), work: make([]float64, n)}
 }
 
 func newMatrix(rows, columns int) [][]float64 {
 	return slices.Collect(slices.Chunk(make([]float64, rows*columns), max(columns, 1)))
 }
 
-// factor factors the sum of precision[i] times the outer product of rows[i]. It
-// reports false if rounding leaves that sum short of positive definite.
-func (c *cholesky) factor(rows []grid.Row, precision []float64) bool {
+// factor factors the sum of precision[i] times the outer product of row i. It reports false if
+// rounding leaves that sum short of positive definite. Recorded decisions rest on its order of arithmetic.
+func (c *cholesky) factor(precision []float64) bool {
+	if len(c.factored) > 0 && slices.Equal(precision, c.factored) {
+		return true
+	}
+	ok := c.factorPinned(precision, nil)
+	if ok {
+		c.factored = append(c.factored, precision...)
+	}
+	return ok
+}
+
+// factorPinned also holds the marked states at 0, about as firmly as the rows hold them.
+func (c *cholesky) factorPinned(precision []float64, pinned []bool) bool {
 	work := c.work
-	for step, s := range c.Order {
-		for _, p := range c.inRows[s] {
-			if scale := precision[p.list] * rows[p.list][p.at].Value; scale != 0 {
-				for _, t := range rows[p.list] {
-					if c.Position[t.State] >= step {
-						work[t.State] += scale * t.Value
-					}
-				}
-			}
+	c.factored, c.inverse.known = c.factored[:0], false
+	for _, s := range c.Order {
+		for i := range c.products[s] {
+			p := &c.products[s][i]
+			work[p.state] += precision[p.row] * p.own * p.other
+		}
+		if pinned != nil && pinned[s] {
+			work[s] += max(work[s], 1)
 		}
 		for _, p := range c.inLater[s] {
 			multiplier, later := c.lower[p.list][p.at], c.Later[p.list][p.at:]
@@ -72,11 +109,13 @@ func (c *cholesky) factor(rows []grid.Row, precision []float64) bool {
 				work[later[i]] -= multiplier * v
 			}
 		}
-		c.diagonal[s], work[s] = work[s], 0
-		for i, t := range c.Later[s] {
-			c.scaled[s][i], c.lower[s][i], work[t] = work[t], work[t]/c.diagonal[s], 0
+		pivot, later := work[s], c.Later[s]
+		c.diagonal[s], work[s] = pivot, 0
+		scaled, lower := c.scaled[s][:len(later)], c.lower[s][:len(later)]
+		for i, t := range later {
+			scaled[i], lower[i], work[t] = work[t], work[t]/pivot, 0
 		}
-		if !(c.diagonal[s] > 0) {
+		if !(pivot > 0) {
 			clear(work)
 			return false
 		}
@@ -104,54 +143,6 @@ func (c *cholesky) solve(x []float64) {
 			v -= c.lower[s][i] * x[t]
 		}
 		x[s] = v
-	}
-}
-
-// inverseTrace returns the trace of the gain's inverse. A column of L's inverse
-// is non-zero only along a path of the elimination tree, so it follows that path.
-func (c *cholesky) inverseTrace() float64 {
-	trace := 0.0
-	for s := range c.diagonal {
-		c.work[s] = 1
-		for {
-			v, later := c.work[s], c.Later[s]
-			c.work[s] = 0
-			trace += v * v / c.diagonal[s]
-			if len(later) == 0 {
-				break
-			}
-			for i, t := range later {
-				c.work[t] -= c.lower[s][i] * v
-			}
-			s = later[0]
-		}
-	}
-	return trace
-}
-
-// variance returns h'Ph for a row h, where P is the gain's inverse. It is a sum
-// of squares along one path of the elimination tree, so rounding cannot cancel it.
-func (c *cholesky) variance(row grid.Row) float64 {
-	if len(row) == 0 {
-		return 0
-	}
-	s, sum := row[0].State, 0.0
-	for _, t := range row {
-		if c.work[t.State] = t.Value; c.Position[t.State] < c.Position[s] {
-			s = t.State
-		}
-	}
-	for {
-		v, later := c.work[s], c.Later[s]
-		c.work[s] = 0
-		sum += v * v / c.diagonal[s]
-		if len(later) == 0 {
-			return sum
-		}
-		for i, l := range c.lower[s][:len(later)] {
-			c.work[later[i]] -= l * v
-		}
-		s = later[0]
 	}
 }
 

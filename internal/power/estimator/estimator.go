@@ -1,11 +1,9 @@
 package estimator
 
 import (
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/sazt/sazt/internal/power/grid"
 )
@@ -24,11 +22,12 @@ type Quality struct {
 // Estimator estimates under one choice of weights and noise at a time. It
 // reuses scratch space, so each goroutine needs its own.
 type Estimator struct {
-	model    *Model
-	observer *observer
-	quality  Quality
-	weights  []float64
-	sigmaMW  []float64
+	model *Model
+	// meterObserver leaves out the declared pseudo-measurements, and is nil if there are none.
+	observer, meterObserver *observer
+	quality                 Quality
+	weights                 []float64
+	sigmaMW                 []float64
 
 	// The estimate uses precision, which is weight over variance. The bad-data
 	// statistic does not depend on weights: it uses testPrecision, which counts
@@ -48,11 +47,14 @@ type Estimator struct {
 func (m *Model) New() *Estimator {
 	rows := len(m.rows)
 	e := &Estimator{
-		model: m, observer: newObserver(m),
+		model: m, observer: newObserver(m, rows),
 		weights: slices.Repeat([]float64{1}, rows), sigmaMW: make([]float64, rows),
 		precision: make([]float64, rows), testPrecision: make([]float64, rows),
 		gain: newCholesky(m.pattern), testGain: newCholesky(m.pattern),
 		work: make([]float64, m.states), linearMW: make([]float64, rows), declaredMW: make([]float64, len(m.declaredBuses)),
+	}
+	if m.firstDeclared < rows {
+		e.meterObserver = newObserver(m, m.firstDeclared)
 	}
 	for i, mw := range m.fixedSigmaMW {
 		e.precision[m.meters+i], e.testPrecision[m.meters+i] = 1/(mw*mw), 1/(mw*mw)
@@ -64,10 +66,10 @@ func (m *Model) New() *Estimator {
 func (e *Estimator) Assume(g *grid.Grid, outputMW, loadMW []float64) {
 	for i, bus := range e.model.declaredBuses {
 		e.declaredMW[i] = -loadMW[bus] - e.model.offsetMW[e.model.firstDeclared+i]
-		for generator, at := range g.GeneratorBus {
-			if at == bus {
-				e.declaredMW[i] += outputMW[generator]
-			}
+	}
+	for generator, bus := range g.GeneratorBus {
+		for _, i := range e.model.declaredAt[bus] {
+			e.declaredMW[i] += outputMW[generator]
 		}
 	}
 }
@@ -89,10 +91,10 @@ func (e *Estimator) Configure(weights, sigmaMW []float64) Quality {
 	}
 	q := Quality{Rank: e.observer.rank(e.weights)}
 	if q.Rank == e.model.states {
-		q.Observable = e.gain.factor(e.model.rows, e.precision) &&
-			(!e.partial || e.testGain.factor(e.model.rows, e.testPrecision))
+		q.Observable = e.gain.factor(e.precision) &&
+			(!e.partial || e.testGain.factor(e.testPrecision))
 		if q.Observable {
-			q.Trace = e.gain.inverseTrace()
+			q.Trace = e.gain.invert().trace
 		} else {
 			q.Rank-- // A direction lost to rounding is as unknown as one that no meter sees.
 		}
@@ -105,8 +107,8 @@ func (e *Estimator) Configure(weights, sigmaMW []float64) Quality {
 // spareMeters takes the rank of all the admitted rows. A declared pseudo-measurement makes no meter spare.
 func (e *Estimator) spareMeters(rank int) int {
 	m := e.model
-	if m.firstDeclared < len(m.rows) {
-		rank = e.observer.rankOf(m.rows[:m.firstDeclared], e.weights)
+	if e.meterObserver != nil {
+		rank = e.meterObserver.rank(e.weights)
 	}
 	admitted := 0
 	for _, w := range e.weights[:m.firstDeclared] {
@@ -127,14 +129,14 @@ func (e *Estimator) Assist(meters []int, sigmaMW []float64) (trace float64, ok b
 	for _, i := range meters {
 		precision[i] = 1 / (sigmaMW[i] * sigmaMW[i])
 	}
-	if !e.gain.factor(e.model.rows, precision) {
-		e.gain.factor(e.model.rows, e.precision)
+	if !e.gain.factor(precision) {
+		e.gain.factor(e.precision)
 		return e.quality.Trace, false
 	}
 	for _, i := range meters {
 		e.weights[i], e.sigmaMW[i], e.precision[i] = 1, sigmaMW[i], precision[i]
 	}
-	e.quality.Trace = e.gain.inverseTrace()
+	e.quality.Trace = e.gain.invert().trace
 	return e.quality.Trace, true
 }
 
@@ -225,8 +227,11 @@ func (e *Estimator) solve(anglesRad, readingsMW []float64) (statistic float64) {
 func (e *Estimator) fit(anglesRad, readingsMW, precision []float64, gain *cholesky) {
 	clear(anglesRad)
 	if !e.quality.Observable {
-		e.fitLeastNorm(anglesRad, readingsMW, precision)
-		return
+		// With the free angles held there is one best fit, and the others differ from it by what no row sees.
+		if e.observer.rank(e.weights); !gain.factorPinned(precision, e.observer.freeStates()) {
+			return
+		}
+		defer e.observer.removeUnseen(anglesRad)
 	}
 	for i, row := range e.model.rows {
 		if e.weights[i] > 0 {
@@ -236,25 +241,4 @@ func (e *Estimator) fit(anglesRad, readingsMW, precision []float64, gain *choles
 		}
 	}
 	gain.solve(anglesRad)
-}
-
-func (e *Estimator) fitLeastNorm(anglesRad, readingsMW, precision []float64) {
-	if e.quality.Rank == 0 {
-		return
-	}
-	design := mat.NewDense(len(e.model.rows), e.model.states, nil)
-	target := mat.NewVecDense(len(e.model.rows), nil)
-	for i, row := range e.model.rows {
-		if e.weights[i] > 0 {
-			root := math.Sqrt(precision[i])
-			target.SetVec(i, root*readingsMW[i])
-			for _, t := range row {
-				design.Set(i, t.State, root*t.Value)
-			}
-		}
-	}
-	var svd mat.SVD
-	if svd.Factorize(design, mat.SVDThin) {
-		svd.SolveVecTo(mat.NewVecDense(len(anglesRad), anglesRad), target, e.quality.Rank)
-	}
 }

@@ -230,3 +230,62 @@ func TestOneMeterOfTheBuiltInGridIsCritical(t *testing.T) {
 		}
 	}
 }
+
+func TestVariancesSurviveCancellation(t *testing.T) {
+	eachTrial(6, 0.1, func(c trial) {
+		for i := 0; i < len(c.sigmaMW); i += 2 { // Vague meters beside sharp ones, as where pseudo-measurements stand in.
+			c.sigmaMW[i] *= 1000
+		}
+		e := c.model.New()
+		if !e.Configure(c.weights, c.sigmaMW).Observable {
+			return
+		}
+		for i, row := range c.model.rows {
+			if got, want := e.gain.variance(row), e.gain.pathVariance(row); math.Abs(got-want) > 1e-8*want {
+				t.Errorf("%s: row %d has a variance of %g, want %g", c.grid.Name, i, got, want)
+			}
+		}
+	})
+}
+
+// With few flow meters most of the rank comes from the injections. Each answer is checked by the dense rank with one more row.
+func TestBlindSpotsAndCompletionsMatchTheDenseRank(t *testing.T) {
+	eachTrial(6, 0.9, func(c trial) {
+		rank := func(admitted []float64, more grid.Row) int {
+			design := mat.NewDense(len(admitted)+1, c.model.states, nil)
+			for i, row := range append(slices.Clone(c.model.rows), more) {
+				if len(row) > 0 && (i == len(admitted) || admitted[i] > 0) {
+					scatter(design.RawRowView(i), row)
+					floats.Scale(1/largest(row).Value, design.RawRowView(i))
+				}
+			}
+			var svd mat.SVD
+			svd.Factorize(design, mat.SVDNone)
+			return svd.Rank(1e-13)
+		}
+		var wantStates, wantMeters, wantCompletion []int
+		base, completed, candidates := rank(c.weights, nil), slices.Clone(c.weights), make([]int, len(c.weights))
+		for s := range c.model.states {
+			if rank(c.weights, grid.Row{{State: s, Value: 1}}) > base {
+				wantStates = append(wantStates, s)
+			}
+		}
+		for i, row := range c.model.rows {
+			if candidates[i] = i; c.weights[i] == 0 && rank(c.weights, row) > base {
+				if wantMeters = append(wantMeters, i); rank(completed, row) > base+len(wantCompletion) {
+					wantCompletion, completed[i] = append(wantCompletion, i), 1
+				}
+			}
+		}
+		if states, meters := c.model.BlindSpot(c.weights); !slices.Equal(states, wantStates) || !slices.Equal(meters, wantMeters) {
+			t.Errorf("%s: blind to %v for want of %v; want %v and %v", c.grid.Name, states, meters, wantStates, wantMeters)
+		}
+		e := c.model.New()
+		if got := e.Complete(c.weights, candidates); !slices.Equal(got, wantCompletion) {
+			t.Errorf("%s: completed by %v, want %v", c.grid.Name, got, wantCompletion)
+		}
+		if got := e.Configure(c.weights, c.sigmaMW).Rank; got != base {
+			t.Errorf("%s: the rank after a completion is %d, want %d", c.grid.Name, got, base)
+		}
+	})
+}

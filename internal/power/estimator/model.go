@@ -27,11 +27,16 @@ type Model struct {
 	// offsetMW is what phase shifters add to each row, and fixedSigmaMW the noise of those after the meters'.
 	offsetMW, fixedSigmaMW []float64
 	// declaredBuses has the bus of each declared pseudo-measurement.
+	// declaredAt has the reverse.
 	declaredBuses []int
+	declaredAt    map[int][]int
 	// ignored marks the meters of which this model says nothing, whatever their
 	// weight: those that read no MW, and those that are cut off.
 	ignored []bool
 	pattern *pattern
+	// ties and sums sort the rows for an observer.
+	ties []tie
+	sums []int
 	// tests is indexed by degrees of freedom; each is worked out on first use.
 	tests []func() *chiSquareTest
 }
@@ -39,7 +44,7 @@ type Model struct {
 // NewModel prepares for estimation on g, with a bad-data test that rejects an
 // honest sample with the chance significance.
 func NewModel(g *grid.Grid, significance float64) *Model {
-	m := &Model{states: g.States, meters: len(g.Meters)}
+	m := &Model{states: g.States, meters: len(g.Meters), declaredAt: map[int][]int{}}
 	for i, meter := range g.Meters {
 		m.addRow(g.MeterRows[i], g.BaseMVA, g.MeterOffsetMW[i])
 		m.ignored = append(m.ignored, !meter.Kind.Active() || !g.Live(g.MeterBus[i]))
@@ -56,10 +61,12 @@ func NewModel(g *grid.Grid, significance float64) *Model {
 	for _, number := range g.PseudoBuses {
 		if bus, _ := g.BusIndex(number); g.Live(bus) {
 			m.addRow(g.BusRows[bus], g.BaseMVA, offsetMW[bus])
+			m.declaredAt[bus] = append(m.declaredAt[bus], len(m.declaredBuses))
 			m.fixedSigmaMW, m.declaredBuses = append(m.fixedSigmaMW, declaredSigmaMW(g, g.Buses[bus].LoadMW)), append(m.declaredBuses, bus)
 		}
 	}
 	m.pattern = newPattern(m.states, m.rows)
+	m.sortRows()
 	for dof := range m.meters + 1 {
 		m.tests = append(m.tests, sync.OnceValue(func() *chiSquareTest { return newChiSquareTest(dof, significance) }))
 	}

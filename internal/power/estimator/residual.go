@@ -1,10 +1,6 @@
 package estimator
 
-import (
-	"math"
-
-	"github.com/sazt/sazt/internal/power/grid"
-)
+import "math"
 
 // leastSpare is the share of a meter's variance left in its residual below
 // which the meter counts as critical: the rest is rounding.
@@ -50,13 +46,9 @@ func (e *Estimator) Gap(meter int, readingMW float64, anglesRad []float64) (Gap,
 // meter's residual with this one's, until the next Configure. Neither may be
 // critical. It is 1 or -1 for two members of a critical set.
 func (e *Estimator) Correlations(meter int) func(other int) float64 {
-	return correlations(e.gain, e.model.rows, e.sigmaMW, meter)
-}
-
-func correlations(gain *cholesky, rows []grid.Row, sigma []float64, row int) func(other int) float64 {
-	spread := func(i int) float64 { return math.Sqrt(sigma[i]*sigma[i] - gain.variance(rows[i])) }
-	direction, own := make([]float64, len(gain.diagonal)), spread(row)
-	scatter(direction, rows[row])
-	gain.solve(direction)
+	rows := e.model.rows
+	spread := func(i int) float64 { return math.Sqrt(e.sigmaMW[i]*e.sigmaMW[i] - e.gain.variance(rows[i])) }
+	direction, own := make([]float64, e.model.states), spread(meter)
+	e.influence(direction, meter)
 	return func(other int) float64 { return -rows[other].Dot(direction) / (own * spread(other)) }
 }
