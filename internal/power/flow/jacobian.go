@@ -139,8 +139,8 @@ func (j *jacobian) factor() {
 	}
 }
 
-// eliminate takes an earlier step's part from a row and a column: by is its entry for them, and rest are those after it.
-func eliminate(work []mirrored, later []int32, rest []mirrored, by *mirrored) {
+// eliminatePlain takes an earlier step's part from a row and a column: by is its entry for them, and rest are those after it.
+func eliminatePlain(work []mirrored, later []int32, rest []mirrored, by *mirrored) {
 	rest = rest[:len(later)]
 	lower := by.lower
 	for i, step := range later {
