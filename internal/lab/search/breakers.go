@@ -29,15 +29,15 @@ func (p *Player) workBreakers() {
 
 func (p *Player) harmOfOpening(opened int) float64 {
 	target := p.plan.Target
-	afterMW := func(branch int) float64 { return p.network.flowAfterOpeningMW(p.now.FlowsMW, branch, opened) }
 	switch p.plan.Tactic {
 	case Random:
 		return p.random.Float64()
 	case Greedy:
-		return worstLoading(p.grid, afterMW)
+		afterMW := p.network.flowsAfterOpeningMW(p.now.FlowsMW, opened)
+		return worstLoading(p.grid, func(branch int) float64 { return afterMW[branch] })
 	}
 	if target.Sign == 0 {
 		return math.Abs(p.now.FlowsMW[opened])
 	}
-	return target.Sign * afterMW(target.Branch)
+	return target.Sign * p.network.flowsAfterOpeningMW(p.now.FlowsMW, opened)[target.Branch]
 }

@@ -18,15 +18,10 @@ func (p *Player) playGreedy() {
 	g := p.grid
 	machines := g.Machines()
 	stiffnessMWPerHz := machines.DroopMWPerHz + machines.DampingMWPerHz
-	answered := make([]float64, len(g.Branches))
-	for branch := range answered {
-		answered[branch] = p.network.answered(branch)
-	}
 	surplusMW := grid.Sum(p.now.SetpointsMW) - p.now.NeedMW
 	harm := func(generator int, stepMW float64) float64 {
-		loading := worstLoading(g, func(branch int) float64 {
-			return p.now.FlowsMW[branch] + stepMW*(p.network.effect(branch, generator)-answered[branch])
-		})
+		effects := p.network.answeredEffects(generator)
+		loading := worstLoading(g, func(branch int) float64 { return p.now.FlowsMW[branch] + stepMW*effects[branch] })
 		return max(loading/TargetLoading, math.Abs(surplusMW+stepMW)/stiffnessMWPerHz/TargetBandHz)
 	}
 	stepsMW := make([]float64, 0, 2*len(g.Generators))

@@ -16,7 +16,7 @@ func (p *Player) hiddenMW(epoch int) float64 {
 func (p *Player) FalseLoadMW(epoch int) []float64 {
 	const leastShare = 0.05
 	branch, movedMW := p.plan.Target.Branch, make([]float64, len(p.grid.Buses))
-	ends, mw := p.grid.BranchBuses[branch], p.hiddenMW(epoch)/max(p.network.transfer(branch, branch), leastShare)
+	ends, mw := p.grid.BranchBuses[branch], p.hiddenMW(epoch)/max(p.network.transfers(branch)[branch], leastShare)
 	movedMW[ends[0]], movedMW[ends[1]] = mw, -mw
 	return movedMW
 }

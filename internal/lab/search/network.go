@@ -14,17 +14,20 @@ import (
 type network struct {
 	grid *grid.Grid
 	open []int
-	// switched is grid with those branches open, and rows has the sensitivities that were last asked of it.
+	// switched is grid with those branches open, and idleMW its flows with no injection.
 	switched *grid.Grid
-	rows     [][]float64
-	kept     int
+	idleMW   []float64
+	// row has the sensitivities of rowBranch, unless it is nil.
+	row       []float64
+	rowBranch int
 	// droopShares is each generator's part of the governors' answer.
 	droopShares []float64
 }
 
 func newNetwork(g *grid.Grid) network {
-	n := network{grid: g, switched: g, rows: make([][]float64, len(g.Branches)), droopShares: g.DroopsMWPerHz()}
+	n := network{grid: g, droopShares: g.DroopsMWPerHz()}
 	floats.Scale(1/g.Machines().DroopMWPerHz, n.droopShares)
+	n.use(g)
 	return n
 }
 
@@ -35,31 +38,21 @@ func (n *network) follow(open []int) {
 	}
 	n.open = slices.Clone(open)
 	if switched, err := n.grid.Switched(n.grid.Connect(open)); err == nil {
-		n.switched = switched
-		n.forget()
+		n.use(switched)
 	}
 }
 
-func (n *network) forget() {
-	clear(n.rows)
-	n.kept = 0
+func (n *network) use(switched *grid.Grid) {
+	n.switched, n.row, n.idleMW = switched, nil, make([]float64, len(switched.Branches))
+	switched.SolveFlowsMW(n.idleMW, make([]float64, len(switched.Buses)))
 }
 
-// row returns what a branch gains for each MW from each bus.
-func (n *network) row(branch int) []float64 {
-	const mostKept = 1 << 19 // 4 MiB
-	if n.rows[branch] == nil {
-		if n.kept > mostKept {
-			n.forget()
-		}
-		n.rows[branch], n.kept = n.switched.Sensitivity(branch), n.kept+len(n.grid.Buses)
-	}
-	return n.rows[branch]
-}
-
-// effect is the flow that a branch gains for each MW that a generator sends to the reference bus.
+// effect is the flow that a branch gains for each MW that a generator sends to the reference bus. It is quick for one branch after another.
 func (n *network) effect(branch, generator int) float64 {
-	return n.row(branch)[n.grid.GeneratorBus[generator]]
+	if n.row == nil || n.rowBranch != branch {
+		n.row, n.rowBranch = n.switched.Sensitivity(branch), branch
+	}
+	return n.row[n.grid.GeneratorBus[generator]]
 }
 
 // answered is the flow that a branch gains for each MW that all the governors send there together.
@@ -70,23 +63,40 @@ func (n *network) answered(branch int) (share float64) {
 	return share
 }
 
-// transfer is the flow that a branch gains for each MW that is sent from one end of another to its far end.
-func (n *network) transfer(branch, across int) float64 {
-	ends := n.grid.BranchBuses[across]
-	return n.row(branch)[ends[0]] - n.row(branch)[ends[1]]
+// gains returns the flow that each branch gains from these injections.
+func (n *network) gains(injectionMW []float64) []float64 {
+	flowsMW := make([]float64, len(n.idleMW))
+	n.switched.SolveFlowsMW(flowsMW, injectionMW)
+	floats.Sub(flowsMW, n.idleMW)
+	return flowsMW
 }
 
-// flowAfterOpeningMW is a branch's flow once another has opened. It is unchanged if that one is the only way to some bus.
-func (n *network) flowAfterOpeningMW(flowsMW []float64, branch, opened int) float64 {
-	const leastShare = 1e-6
-	elsewhere := 1 - n.transfer(opened, opened)
-	switch {
-	case branch == opened:
-		return 0
-	case elsewhere < leastShare:
-		return flowsMW[branch]
+// answeredEffects is what each branch gains for each MW more from a generator, once the governors have taken it back.
+func (n *network) answeredEffects(generator int) []float64 {
+	injectionMW := make([]float64, len(n.grid.Buses))
+	for i, bus := range n.grid.GeneratorBus {
+		injectionMW[bus] -= n.droopShares[i]
 	}
-	return flowsMW[branch] + n.transfer(branch, opened)/elsewhere*flowsMW[opened]
+	injectionMW[n.grid.GeneratorBus[generator]]++
+	return n.gains(injectionMW)
+}
+
+// transfers is what each branch gains for each MW that is sent from one end of a branch to its far end.
+func (n *network) transfers(across int) []float64 {
+	injectionMW, ends := make([]float64, len(n.grid.Buses)), n.grid.BranchBuses[across]
+	injectionMW[ends[0]], injectionMW[ends[1]] = 1, -1
+	return n.gains(injectionMW)
+}
+
+// flowsAfterOpeningMW is each branch's flow once one has opened. The others' are unchanged if that one is the only way to some bus.
+func (n *network) flowsAfterOpeningMW(flowsMW []float64, opened int) []float64 {
+	const leastShare = 1e-6
+	afterMW, shares := slices.Clone(flowsMW), n.transfers(opened)
+	if elsewhere := 1 - shares[opened]; elsewhere >= leastShare {
+		floats.AddScaled(afterMW, flowsMW[opened]/elsewhere, shares)
+	}
+	afterMW[opened] = 0
+	return afterMW
 }
 
 // ranked returns the numbers below count, from the highest score down.
