@@ -18,6 +18,8 @@ type acModels struct {
 	model   *estimator.ACModel
 	// start is the dispatch near the case's own outputs. It is worked out when it is first needed.
 	start func() ([]float64, error)
+	// scenes spares the inspector the power flow that the engine has just solved.
+	scenes *memo[estimator.Scene]
 }
 
 func newACModels(g *grid.Grid, p EstimatorParams) *acModels {
@@ -27,7 +29,7 @@ func newACModels(g *grid.Grid, p EstimatorParams) *acModels {
 	return &acModels{flow.NewNetwork(g), estimator.NewACModel(g, estimator.ACParams{
 		ImpedanceSigma: p.ImpedanceSigma, HeldVoltageSigmaPU: p.HeldVoltageSigmaPU, FloorMW: p.NoiseFloorPU * g.BaseMVA, Significance: p.Significance,
 		Curvature: p.Curvature,
-	}), sync.OnceValues(func() ([]float64, error) { return dispatch.Start(g) })}
+	}), sync.OnceValues(func() ([]float64, error) { return dispatch.Start(g) }), &memo[estimator.Scene]{}}
 }
 
 // ACSample fits one set of readings to the AC equations, on one topology at a
@@ -56,13 +58,19 @@ func (e *Engine) NewACSample(readings, outputMW []float64) *ACSample {
 // Switch poses the grid with these branches open, and these assumptions loosened.
 func (a *ACSample) Switch(open, loosened []int) {
 	g := a.engine.grid
-	if a.scene.Expected == nil || !slices.Equal(open, a.scene.Topology.Open()) {
-		a.scene = a.engine.expect(g.Connect(open), a.outputMW)
+	const scenesKept = 4
+	same := a.scene.Expected != nil && slices.Equal(open, a.scene.Topology.Open())
+	if !same {
+		a.scene = a.engine.ac.scenes.get(scenesKept, open, a.outputMW, func() estimator.Scene { return a.engine.expect(g.Connect(open), a.outputMW) })
 		a.Expected = a.scene.Expected.Readings(g)
 		a.Sigma = a.noise()
 		a.engine.widen(a.Sigma, a.Slow)
 	}
-	a.Pose(a.scene)
+	if same && Large(g) {
+		a.Restate(a.scene)
+	} else {
+		a.Pose(a.scene)
+	}
 	for _, row := range loosened {
 		a.Loosen(row)
 	}

@@ -10,7 +10,12 @@ import (
 // request and chooses the generators' modes. It follows SelectTelemetry, and
 // like it replaces the slices in s and never writes to them.
 func (e *Engine) SelectCommands(s *State, ev CommandEvidence) CommandDecision {
-	d := e.Estimate(s, ev)
+	return e.Command(s, ev, e.Estimate(s, ev))
+}
+
+// Command is the rest of SelectCommands, after Estimate has returned d. It
+// writes to no slice of ev or d, so the inspector may work on them meanwhile.
+func (e *Engine) Command(s *State, ev CommandEvidence, d CommandDecision) CommandDecision {
 	e, d.Outcome = e.under(s.Open), Selected
 	predictor := e.plan(&d, s, ev)
 	belief := e.GeneratorBeliefs(s.Belief)

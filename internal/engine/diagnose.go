@@ -64,13 +64,13 @@ type diagnosis struct {
 	worst string
 }
 
-func (e *Engine) diagnose(was Switching, ev CommandEvidence, weights, readings []float64) *diagnosis {
+func (e *Engine) diagnose(reported []int, ev CommandEvidence, weights, readings []float64) *diagnosis {
 	d := &diagnosis{ACSample: e.NewACSample(readings, ev.OutputMW), evidence: ev, admitted: make([]float64, len(weights))}
 	d.Slow = ev.Slow
 	for meter, w := range weights {
 		d.admitted[meter] = math.Ceil(w)
 	}
-	d.best = d.try(account{open: e.reported(was, ev)})
+	d.best = d.try(account{open: reported})
 	d.doubtContacts()
 	for d.fits < d.maxFits() && d.improve() {
 		d.refit()
@@ -122,7 +122,8 @@ func (d *diagnosis) doubtContacts() {
 // proposal is an account that goes one step beyond the best.
 type proposal struct {
 	account
-	cost float64
+	// gain is what a row's gap promises, and 0 for a branch.
+	cost, gain float64
 	// fault words it, unless it is innocent.
 	fault string
 }
@@ -136,8 +137,13 @@ func (d *diagnosis) improve() bool {
 	if !strained {
 		return false
 	}
+	if branches := d.proposeBranches(); Large(d.engine.grid) {
+		proposals = d.narrow(proposals, branches)
+	} else {
+		proposals = append(proposals, branches...)
+	}
 	chosen := proposal{account: d.best}
-	for _, p := range append(proposals, d.proposeBranches()...) {
+	for _, p := range proposals {
 		if d.fits >= d.maxFits() {
 			break
 		}
@@ -151,8 +157,23 @@ func (d *diagnosis) improve() bool {
 	return chosen.cost > 0
 }
 
+// narrow saves a large grid's fits. A row's gap already tells what doubting it would gain, so only the best
+// row is tried. And where nothing innocent is in question, no fit could change the topology or a habit.
+func (d *diagnosis) narrow(rows, branches []proposal) []proposal {
+	if len(rows) == 0 {
+		return branches
+	}
+	best := slices.MaxFunc(rows, func(a, b proposal) int { return cmp.Compare(a.gain-a.cost, b.gain-b.cost) })
+	if branches == nil && !slices.ContainsFunc(rows, func(p proposal) bool { return p.fault == "" }) {
+		d.worst = cmp.Or(d.worst, best.fault)
+		return nil
+	}
+	return append([]proposal{best}, branches...)
+}
+
 // proposeRows doubts the worst row of each standing. strained says that some row is far enough out to look for a cause.
 func (d *diagnosis) proposeRows() (proposals []proposal, strained bool) {
+	chance := ChanceSigmas(d.engine.grid)
 	for _, kind := range []struct {
 		standings []estimator.Standing
 		cost      float64
@@ -163,10 +184,10 @@ func (d *diagnosis) proposeRows() (proposals []proposal, strained bool) {
 	} {
 		row, gap := d.Worst(kind.standings...)
 		gain := gap.Sigmas() * gap.Sigmas()
-		if strained = strained || gain >= costOfTrip; gain < kind.cost {
+		if strained = strained || gain >= max(costOfTrip, chance*chance); gain < kind.cost {
 			continue
 		}
-		p := proposal{account: d.best, cost: kind.cost}
+		p := proposal{account: d.best, cost: kind.cost, gain: gain}
 		if d.Standing(row) == estimator.Metered {
 			p.liars = append(slices.Clone(p.liars), row)
 		} else {
@@ -196,9 +217,10 @@ func (d *diagnosis) flowMeters() []int {
 func (d *diagnosis) proposeBranches() (proposals []proposal) {
 	var silent, unwatched []int
 	meters, fitted, expected := d.flowMeters(), d.Solution().FromMVA, d.scene.Expected.FromMVA
+	calm := d.calmBranches()
 	for branch, meter := range meters {
 		switch {
-		case !d.scene.Topology.Closed[branch]:
+		case !d.scene.Topology.Closed[branch] || calm(branch):
 		case meter >= 0 && d.engine.readsNothing(d.readings[meter]):
 			silent = append(silent, branch)
 		case meter < 0 && (d.result != estimator.Converged || math.Abs(real(fitted[branch])) < 0.8*math.Abs(real(expected[branch]))):
@@ -224,7 +246,7 @@ func (d *diagnosis) proposeBranches() (proposals []proposal) {
 	for _, branch := range mostMissed(unwatched) {
 		propose(costOfOverruling, branch)
 	}
-	for _, branch := range d.mostStrained(d.best.open) {
+	for _, branch := range d.mostStrained(slices.DeleteFunc(slices.Clone(d.best.open), calm)) {
 		switch meter := meters[branch]; {
 		case meter >= 0 && d.engine.readsNothing(d.readings[meter]):
 			propose(costOfPair, branch)
@@ -237,6 +259,36 @@ func (d *diagnosis) proposeBranches() (proposals []proposal) {
 		}
 	}
 	return proposals
+}
+
+// calmBranches tells, on a large grid, at which branches no row is far enough out for a wrong state to be the cause.
+// Such a grid has idle branches everywhere, and each that is tried costs a power flow and a fit.
+func (d *diagnosis) calmBranches() func(branch int) bool {
+	g := d.engine.grid
+	if !Large(g) {
+		return func(int) bool { return false }
+	}
+	atBus, atBranch := make([]bool, len(g.Buses)), make([]bool, len(g.Branches))
+	for row := range d.Rows() {
+		if row < len(g.Meters) && d.admitted[row] == 0 {
+			continue
+		}
+		if gap, ok := d.Gap(row); !ok || gap.Sigmas()*gap.Sigmas() < costOfTrip || slices.Contains(d.best.liars, row) {
+			continue
+		}
+		if row < len(g.Meters) {
+			if atBus[g.MeterBus[row]] = true; g.MeterBranch[row] >= 0 {
+				atBus[g.BranchBuses[g.MeterBranch[row]][1]] = true
+			}
+		} else if q, index := d.Subject(row); q >= estimator.Reactance {
+			atBranch[index] = true
+		} else {
+			atBus[index] = true
+		}
+	}
+	return func(branch int) bool {
+		return !atBranch[branch] && !atBus[g.BranchBuses[branch][0]] && !atBus[g.BranchBuses[branch][1]]
+	}
 }
 
 // costOfOpening is for a branch that reads nothing. One that cuts buses off is

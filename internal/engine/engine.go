@@ -32,6 +32,13 @@ type Engine struct {
 	acFit    *estimator.ACFit
 	acSolver *flow.Solver
 	switched *Engine
+	// predicts says that pseudo-measurements stand in for withheld meters.
+	predicts bool
+	// full is the last result of newGates, and the generation that it was for.
+	full struct {
+		generationMW, sigmaMW []float64
+		trace                 float64
+	}
 }
 
 // constants are what New works out once, and clones share.
@@ -53,9 +60,10 @@ type constants struct {
 	ratingMW      []float64
 	totalRatingMW float64
 	// nominalMW is the generation that serves the base load.
-	nominalMW []float64
-	// loadShares is nil unless the policy uses pseudo-measurements.
-	loadShares []loadShare
+	nominalMW  []float64
+	loadShares *loadShares
+	// topologies has the constants of the last that were met, or nil for one that has no DC model.
+	topologies *memo[*constants]
 }
 
 // New checks p, draws the attack bank and, for the paper's dispatch, calibrates the headroom unless p gives it.
@@ -88,9 +96,7 @@ func newConstants(g *grid.Grid, p Params) *constants {
 		stepShare:     [...]float64{1, p.Command.GuardedShare, 0, 0},
 		fullWeights:   slices.Repeat([]float64{1}, len(g.Meters)),
 		nominalMW:     g.ProportionalMW(g.TotalLoadMW),
-	}
-	if p.Policy == Robust {
-		c.loadShares = newLoadShares(g)
+		loadShares:    newLoadShares(g), topologies: &memo[*constants]{},
 	}
 	for _, m := range g.Meters {
 		c.meterIDs = append(c.meterIDs, m.ID)
@@ -124,7 +130,7 @@ func (c *constants) checkGrid() error {
 }
 
 func (c *constants) newEngine() *Engine {
-	e := &Engine{constants: *c, estimator: c.model.New()}
+	e := &Engine{constants: *c, estimator: c.model.New(), predicts: c.params.Policy == Robust}
 	e.exposure = c.bank.NewExposure(e.estimator)
 	limitMW := slices.Clone(c.ratingMW)
 	for i := range limitMW {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/sazt/sazt/internal/power/estimator"
 )
@@ -32,21 +33,36 @@ func (e *Engine) estimateFrom(s *State, ev CommandEvidence) Estimate {
 	var (
 		out Estimate
 		ac  *diagnosis
+		g   gates
+		c   cover
 	)
+	screen := func(open []int) {
+		on := e.under(open)
+		g = on.newGates(ev.OutputMW)
+		on.widen(g.sigmaMW, ev.Slow)
+		c = g.assist(g.cover(weights, on.withheld(s.Meters, s.OwnMeters), on.newOutlook(ev.OutputMW, withLosses(ev.ForecastMW, s.LossMW))))
+	}
 	if e.grid.AC {
-		ac = e.diagnose(s.Switching, ev, weights, readingsMW)
-		out.Switching, out.Loosened = e.switching(ac.best.open, ev), ac.best.loosened
+		// The readings seldom overrule the contacts, so the gates need not wait for them.
+		reported := e.reported(s.Switching, ev)
+		var early sync.WaitGroup
+		if Large(e.grid) {
+			early.Go(func() { screen(reported) })
+		}
+		ac = e.diagnose(reported, ev, weights, readingsMW)
+		early.Wait()
+		if out.Switching, out.Loosened = e.switching(ac.best.open, ev), ac.best.loosened; g.Engine == nil || !slices.Equal(out.Open, reported) {
+			screen(out.Open)
+		}
 	} else {
 		out.Switching = e.followContacts(s.Switching, ev, weights, readingsMW)
+		screen(out.Open)
 	}
 	if !slices.Equal(out.Open, s.Open) {
 		s.LastValidRad, s.Operating = nil, nil
 	}
-	s.Switching, e = out.Switching, e.under(out.Open)
+	s.Switching = out.Switching
 
-	g := e.newGates(ev.OutputMW)
-	e.widen(g.sigmaMW, ev.Slow)
-	c := g.assist(g.cover(weights, e.withheld(s.Meters, s.OwnMeters), e.newOutlook(ev.OutputMW, withLosses(ev.ForecastMW, s.LossMW))))
 	q := c.quality
 	out.Rank, out.DOF, out.TraceRatio = q.Rank, q.DOF, g.traceRatio(q)
 	var found solved

@@ -15,9 +15,7 @@ type Fitter struct{ engine *Engine }
 // NewFitter returns a Fitter that uses pseudo-measurements whatever the policy.
 func (e *Engine) NewFitter() Fitter {
 	own := e.Clone()
-	if own.loadShares == nil {
-		own.loadShares = newLoadShares(e.grid)
-	}
+	own.predicts = true
 	return Fitter{own}
 }
 
@@ -35,6 +33,7 @@ type DCSample struct {
 	// or nil while an output is unknown. Sigma is each meter's noise.
 	Expected, Sigma []float64
 
+	// gates holds nothing to a trace, and so lacks the one with every meter.
 	gates                 gates
 	outlook               *outlook
 	readingsMW, anglesRad []float64
@@ -46,7 +45,7 @@ func (f Fitter) NewDCSample(readingsMW, outputMW []float64, open []int, slow []S
 	e := f.engine.under(open)
 	// The outputs serve the load of this instant, so no forecast is wanted.
 	s := &DCSample{
-		Grid: e.grid, gates: e.newGates(outputMW), outlook: e.newOutlook(outputMW, 0),
+		Grid: e.grid, gates: gates{Engine: e, sigmaMW: e.SigmaMW(outputMW)}, outlook: e.newOutlook(outputMW, 0),
 		readingsMW: readingsMW, anglesRad: make([]float64, e.grid.States),
 	}
 	if !e.grid.AC {

@@ -3,6 +3,7 @@ package engine
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -19,8 +20,11 @@ type gates struct {
 }
 
 func (e *Engine) newGates(generationMW []float64) gates {
-	sigmaMW := e.SigmaMW(generationMW)
-	return gates{e, sigmaMW, e.estimator.Configure(e.fullWeights, sigmaMW).Trace, e.params.Estimator.MaxTraceRatio}
+	if f := &e.full; f.sigmaMW == nil || !slices.Equal(f.generationMW, generationMW) {
+		f.generationMW, f.sigmaMW = append(f.generationMW[:0], generationMW...), e.SigmaMW(generationMW)
+		f.trace = e.estimator.Configure(e.fullWeights, f.sigmaMW).Trace
+	}
+	return gates{e, slices.Clone(e.full.sigmaMW), e.full.trace, e.params.Estimator.MaxTraceRatio}
 }
 
 // configure leaves the engine's estimator set to these weights.

@@ -9,35 +9,6 @@ import (
 	"github.com/sazt/sazt/internal/power/grid"
 )
 
-// loadShare says how an error in the load reaches one meter's reading, for each MW of total load.
-type loadShare struct {
-	// together is for an error that all buses share, and apart for independent ones.
-	together, apart float64
-	// stiffness is the meter's largest coefficient: the larger, the less angle an error is worth.
-	stiffness float64
-}
-
-func newLoadShares(g *grid.Grid) []loadShare {
-	shares := make([]loadShare, len(g.Meters))
-	noGenerationMW, loadMW := make([]float64, len(g.Generators)), make([]float64, len(g.Buses))
-	idleMW := g.ReadingsMW(g.AnglesRad(noGenerationMW, loadMW))
-	for bus, b := range g.Buses {
-		loadMW[bus] = b.LoadMW / g.TotalLoadMW
-		for meter, part := range g.ReadingsMW(g.AnglesRad(noGenerationMW, loadMW)) {
-			part -= idleMW[meter]
-			shares[meter].together += part
-			shares[meter].apart = math.Hypot(shares[meter].apart, part)
-		}
-		loadMW[bus] = 0
-	}
-	for meter, row := range g.MeterRows {
-		for _, t := range row {
-			shares[meter].stiffness = max(shares[meter].stiffness, math.Abs(t.Value))
-		}
-	}
-	return shares
-}
-
 // outlook is what the gateway knows of the grid without any meter.
 type outlook struct {
 	outputMW []float64
@@ -48,7 +19,7 @@ type outlook struct {
 // newOutlook returns nil if the policy uses no pseudo-measurements, or there is
 // nothing to predict them from. The outputs' sum serves for an unknown forecast.
 func (e *Engine) newOutlook(outputMW []float64, forecastMW float64) *outlook {
-	if e.loadShares == nil {
+	if !e.predicts {
 		return nil
 	}
 	outputMW, unknown := e.knownGeneration(outputMW)
@@ -108,7 +79,7 @@ func (e *Engine) maxCritical() int {
 
 // pseudoSigmaMW includes the meter's own noise, so that losing a meter never looks like a gain.
 func (g gates) pseudoSigmaMW(meter int, o *outlook) float64 {
-	share := g.loadShares[meter]
+	share := g.loadShares.of(meter)
 	loadErrorMW := math.Hypot(share.together*o.demandSigmaMW, share.apart*g.params.Robust.BusLoadSigma*o.demandMW)
 	return math.Hypot(loadErrorMW, g.sigmaMW[meter])
 }
@@ -125,7 +96,7 @@ func (g gates) cover(weights []float64, withheld []int, o *outlook) cover {
 	}
 	vagueness := make([]float64, len(weights))
 	for _, meter := range withheld {
-		vagueness[meter] = g.pseudoSigmaMW(meter, o) / g.loadShares[meter].stiffness
+		vagueness[meter] = g.pseudoSigmaMW(meter, o) / stiffness(g.grid.MeterRows[meter])
 	}
 	sharpestFirst := slices.SortedStableFunc(slices.Values(withheld), func(a, b int) int { return cmp.Compare(vagueness[a], vagueness[b]) })
 	critical := g.estimator.Complete(weights, sharpestFirst)
@@ -151,7 +122,8 @@ func (g gates) assist(c cover) cover {
 	if c.outlook == nil || !g.params.Robust.PseudoForAll || len(c.withheld) == len(c.critical) || g.failed(c.quality) != "" {
 		return c
 	}
-	rest := slices.DeleteFunc(slices.Clone(c.withheld), func(meter int) bool { return slices.Contains(c.critical, meter) })
+	critical := members(c.critical, len(g.sigmaMW))
+	rest := slices.DeleteFunc(slices.Clone(c.withheld), func(meter int) bool { return critical[meter] })
 	sigmaMW := make([]float64, len(g.sigmaMW))
 	for _, meter := range rest {
 		sigmaMW[meter] = g.pseudoSigmaMW(meter, c.outlook)

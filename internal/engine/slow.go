@@ -62,14 +62,17 @@ func (e *Engine) estimate(s *State, ev CommandEvidence) Estimate {
 
 // withoutOld also lists the meters that it has taken out.
 func withoutOld(ev CommandEvidence) (current CommandEvidence, leftOut []int) {
-	old := oldMeters(ev.Slow)
-	if old == nil {
+	old := map[int]bool{}
+	for _, meter := range oldMeters(ev.Slow) {
+		old[meter] = true
+	}
+	if len(old) == 0 {
 		return ev, nil
 	}
 	current = ev
 	current.Meters, current.ReadingsMW = nil, nil
 	for k, meter := range ev.Meters[:min(len(ev.Meters), len(ev.ReadingsMW))] {
-		if slices.Contains(old, meter) {
+		if old[meter] {
 			leftOut = append(leftOut, meter)
 		} else {
 			current.Meters, current.ReadingsMW = append(current.Meters, meter), append(current.ReadingsMW, ev.ReadingsMW[k])

@@ -14,6 +14,9 @@ type Switching struct {
 	Inferred []int `json:"inferred,omitzero"`
 }
 
+// topologiesKept covers the topology that the contacts report, and another that the readings show.
+const topologiesKept = 2
+
 // under returns an Engine for the grid with these branches open. It keeps the
 // last one, since building it costs more than an epoch.
 func (e *Engine) under(open []int) *Engine {
@@ -21,16 +24,20 @@ func (e *Engine) under(open []int) *Engine {
 		return e
 	}
 	if e.switched == nil || !slices.Equal(e.switched.grid.Open(), open) {
-		g, err := e.grid.Switched(e.grid.Connect(open))
-		if err != nil {
+		c := e.topologies.get(topologiesKept, open, nil, func() *constants {
+			g, err := e.grid.Switched(e.grid.Connect(open))
+			if err != nil {
+				return nil
+			}
+			c := newConstants(g, e.params)
+			c.bank, c.ac = e.bank, e.ac
+			return c
+		})
+		if c == nil {
 			return e // Only reactances that cancel do this, and the whole grid is then the nearest model.
 		}
-		c := newConstants(g, e.params)
-		c.bank, c.ac = e.bank, e.ac
-		if e.loadShares != nil && c.loadShares == nil {
-			c.loadShares = newLoadShares(g)
-		}
 		e.switched = c.newEngine()
+		e.switched.predicts = e.predicts
 	}
 	return e.switched
 }

@@ -15,18 +15,17 @@ func meterCapacitiesMW(g *grid.Grid) []float64 {
 	for _, gen := range g.Generators {
 		generationMW += max(gen.MaxMW, -gen.MinMW)
 	}
+	branchMW, busMW := make([]float64, len(g.Branches)), make([]float64, len(g.Buses))
+	for branch, ends := range g.BranchBuses {
+		if branchMW[branch] = g.Branches[branch].RateMW; !(branchMW[branch] > 0) {
+			branchMW[branch] = generationMW
+		}
+		busMW[ends[0]], busMW[ends[1]] = busMW[ends[0]]+branchMW[branch], busMW[ends[1]]+branchMW[branch]
+	}
 	capacityMW := make([]float64, len(g.Meters))
 	for i, m := range g.Meters {
-		for branch, b := range g.Branches {
-			carries := g.MeterBranch[i] == branch
-			if m.Kind == grid.Injection {
-				carries = m.Bus == b.From || m.Bus == b.To
-			}
-			if carries && b.RateMW > 0 {
-				capacityMW[i] += b.RateMW
-			} else if carries {
-				capacityMW[i] += generationMW
-			}
+		if capacityMW[i] = busMW[g.MeterBus[i]]; g.MeterBranch[i] >= 0 {
+			capacityMW[i] = branchMW[g.MeterBranch[i]]
 		}
 		if capacityMW[i] = min(capacityMW[i], generationMW); m.Kind == grid.Voltage {
 			capacityMW[i] = 1

@@ -33,6 +33,8 @@ type Inspector struct {
 	params engine.InspectionParams
 	// hearsWithheld lets a withheld meter object to one that has influence. Only the robust policy withholds so freely as to need it.
 	hearsWithheld bool
+	// chance is how far past the slack the noise of a large grid reaches, and 0 on any other.
+	chance float64
 	// capacityMW is what each meter's branch or bus is built to carry.
 	capacityMW []float64
 
@@ -53,8 +55,10 @@ type Inspector struct {
 // New returns an Inspector that has seen nothing, for the grid and the parameters of e.
 func New(e *engine.Engine) *Inspector {
 	meters := len(e.Grid().Meters)
+	p := e.Params().Inspection
 	return &Inspector{
-		fitter: e.NewFitter(), params: e.Params().Inspection, capacityMW: meterCapacitiesMW(e.Grid()),
+		chance: max(min(engine.ChanceSigmas(e.Grid())-p.SlackSigmas, p.AccuseSigmas/2), 0),
+		fitter: e.NewFitter(), params: p, capacityMW: meterCapacitiesMW(e.Grid()),
 		hearsWithheld: e.Params().Policy == engine.Robust, doubt: make([]float64, meters), runs: make([]run, meters), dated: map[int]dated{},
 	}
 }

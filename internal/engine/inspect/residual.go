@@ -23,12 +23,12 @@ func newFit(meters int) fit { return fit{make([]estimator.Gap, meters), make([]b
 // fitWithoutOutliers judges each meter by those that have influence, unless an objection to it has been upheld.
 func (x *inspection) fitWithoutOutliers(impossible []finding) fit {
 	f := x.hearObjections(impossible)
-	weights, withheld := make([]float64, len(impossible)), []int(nil)
+	weights, withheld := make([]float64, len(impossible)), make([]bool, len(impossible))
 	for meter, found := range impossible {
 		switch {
 		case found != passed || f.judged[meter]:
 		case x.observed[meter] || x.skewed[meter]:
-			withheld = append(withheld, meter)
+			withheld[meter] = true
 		default:
 			weights[meter] = 1
 		}
@@ -40,22 +40,27 @@ func (x *inspection) fitWithoutOutliers(impossible []finding) fit {
 // residual and fits again, until the rest agree. One lie spreads into its neighbours'
 // residuals, so they and the compared meters are judged only by a fit that is rid of it.
 // It adds their gaps to f.
-func (x *inspection) setOutliersAside(f fit, weights []float64, compared []int) fit {
+func (x *inspection) setOutliersAside(f fit, weights []float64, compared []bool) fit {
 	gaps := make([]estimator.Gap, len(weights))
-	var blurred []int
+	blurred := make([]bool, len(weights))
 	for outliers := 0; x.compare.fit(weights); outliers++ {
 		checked := x.measureGaps(gaps, func(meter int) bool { return weights[meter] > 0 })
-		if !slices.ContainsFunc(checked, func(meter int) bool { return x.excess(meter, gaps[meter]) > 0 }) {
-			watched := x.measureGaps(gaps, func(meter int) bool { return slices.Contains(compared, meter) })
+		outlying := slices.DeleteFunc(slices.Clone(checked), func(meter int) bool { return !x.outlying(meter, gaps[meter]) })
+		if len(outlying) == 0 {
+			watched := x.measureGaps(gaps, func(meter int) bool { return compared != nil && compared[meter] })
 			for _, meter := range slices.Concat(checked, watched) {
-				f.gaps[meter], f.judged[meter] = gaps[meter], !slices.Contains(blurred, meter)
+				f.gaps[meter], f.judged[meter] = gaps[meter], !blurred[meter]
 			}
 			break
 		}
 		if outliers == x.params.MaxOutliers {
 			break
 		}
-		largest := slices.MaxFunc(checked, func(a, b int) int { return cmp.Compare(gaps[a].Sigmas(), gaps[b].Sigmas()) })
+		byGap := func(a, b int) int { return cmp.Compare(gaps[a].Sigmas(), gaps[b].Sigmas()) }
+		largest := slices.MaxFunc(checked, byGap)
+		if x.chance > 0 {
+			largest = slices.MaxFunc(outlying, byGap)
+		}
 		if x.compare.excuse(gaps[largest].Sigmas()) {
 			continue
 		}
@@ -64,9 +69,19 @@ func (x *inspection) setOutliersAside(f fit, weights []float64, compared []int) 
 			break // The wrong choice would leave a gross lie in the fit.
 		}
 		f.gaps[worst], f.judged[worst] = gaps[worst], rivals == nil
-		weights[worst], blurred = 0, append(blurred, rivals...)
+		weights[worst] = 0
+		for _, meter := range rivals {
+			blurred[meter] = true
+		}
 	}
 	return f
+}
+
+// outlying reports whether a meter must be set aside before the others are judged. Among thousands, noise alone takes
+// dozens past the slack. So there a gap must also take the meter's doubt further than chance would, well before it can accuse.
+func (x *inspection) outlying(meter int, gap estimator.Gap) bool {
+	excess := x.excess(meter, gap)
+	return excess > 0 && excess+x.doubt[meter] > x.chance
 }
 
 // measureGaps fills in the gaps of the wanted meters, and lists those that have one.

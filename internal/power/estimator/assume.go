@@ -82,6 +82,13 @@ func (f *ACFit) Pose(s Scene) {
 	f.warm = false
 }
 
+// Restate is Pose for the scene that is posed already. The next Solve goes on from the last solution.
+func (f *ACFit) Restate(s Scene) {
+	warm := f.warm
+	f.Pose(s)
+	f.warm = warm
+}
+
 func idle(gen grid.Generator, outputMW float64) bool {
 	return math.Abs(outputMW) <= idleShare*max(gen.MaxMW, -gen.MinMW, 1)
 }

@@ -29,3 +29,6 @@ func WithDenseAngles(g *Grid) (*Grid, error) {
 	}
 	return &dense, nil
 }
+
+// HasDenseAngles reports whether g comes from WithDenseAngles.
+func HasDenseAngles(g *Grid) bool { return g.radPerMW != nil }
