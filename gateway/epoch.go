@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/HdrHistogram/hdrhistogram-go"
@@ -31,7 +32,10 @@ type decider struct {
 	inspectedAt time.Duration
 	inspector   *inspect.Inspector
 	findings    []engine.Report
-	state       engine.State
+	// inspecting ends with the epoch in which it began.
+	inspecting sync.WaitGroup
+	abridger   record.Abridger
+	state      engine.State
 	// last is the latest epoch, and belief what it believed.
 	last   record.Decision
 	belief []float64
@@ -83,7 +87,7 @@ func (g *Gateway) epoch() (installed bool, dispatched func()) {
 		orders = g.orders(&d)
 		g.shedMW = orders.ShedMW
 	}
-	_, _ = g.journal.Record(d) // Record raises the alarm, and then commands are refused.
+	_, unlogged := g.journal.RecordAs(d, g.abridger.Abridge(g.engine, d, &g.state)) // It raises the alarm, and then commands are refused.
 
 	if dispatched = func() {}; orders.SetpointMW != nil {
 		dispatched = g.zone.Dispatch(orders)
@@ -93,7 +97,11 @@ func (g *Gateway) epoch() (installed bool, dispatched func()) {
 	g.watchGrid(d)
 	g.last, g.belief = d, slices.Clone(g.state.Belief)
 	g.engine.Advance(&g.state)
+	if unlogged == nil {
+		g.abridger.Logged(g.grid, g.state)
+	}
 	g.storeEpoch()
+	g.inspecting.Wait()
 
 	g.summary.Epochs++
 	g.summary.Regimes[d.Regime]++
@@ -172,11 +180,15 @@ func (g *Gateway) decideCommands(d *record.Decision, survey surveyed) journal.Ac
 	evidence.Delays, evidence.Late = g.weighDelays(survey.Delays)
 	evidence.Slow = g.inspector.Date(sample.Slow, evidence, g.state.Switching)
 	d.Evidence.Command, d.Evidence.Scan, d.Evidence.DemandMW, d.Evidence.FrequencyHz = evidence, sample.Scan, load.DemandMW, sample.FrequencyHz
-	d.Command = g.engine.SelectCommands(&g.state, evidence)
+	estimated := g.engine.Estimate(&g.state, evidence)
 	// A device that has fallen silent, or epochs that bunch up after a stall, would have one skewed reading count again and again.
 	if at-min(sample.Age, g.timing.StaleAfter) >= g.inspectedAt {
-		g.inspectedAt, g.findings = at, g.inspector.Inspect(sample.Scan, evidence, d.Command, sample.Observed, sample.ObservedMW)
+		g.inspectedAt = at
+		g.inspecting.Go(func() {
+			g.findings = g.inspector.Inspect(sample.Scan, evidence, estimated, sample.Observed, sample.ObservedMW)
+		})
 	}
+	d.Command = g.engine.Command(&g.state, evidence, estimated)
 
 	g.anchorMW, g.unsure, g.demandMW, g.outsideGuarded = survey.AnchorMW, survey.Unavailable, load.DemandMW, d.Command.OutsideGuarded
 	modes := d.Command.Modes

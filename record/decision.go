@@ -13,6 +13,9 @@ import (
 // order.
 type Decision = record.Decision
 
+// Abridgement marks a large grid's decision that the audit log has in short. Decision.Unfold puts back its evidence and its modes.
+type Abridgement = record.Abridgement
+
 // Regime says which estimate an epoch acts on.
 type Regime = engine.Regime
 

@@ -119,6 +119,9 @@ func auditReplayCommand() *cobra.Command {
 			fmt.Fprintln(prose(*asJSON), journal.Printable(fmt.Sprintf("%s: %s was logged as %s, and comes out as %s",
 				place, d.Field, cmp.Or(d.Logged, "absent"), cmp.Or(d.Replayed, "absent"))))
 		}
+		if replay.Unreached > 0 {
+			fmt.Fprintln(os.Stderr, "Abridged epochs before the log's first whole one, which cannot be decided again:", replay.Unreached)
+		}
 		if replay.Unshielded > 0 {
 			fmt.Fprintln(os.Stderr, "Clients' commands that were forwarded while the shield was off:", replay.Unshielded)
 		}

@@ -86,7 +86,7 @@ func (e *Engine) keepsVoltage(generationMW, loadMW []float64, share float64) boo
 	factor := (grid.Sum(loadMW) - g.TotalShuntMW) / (g.TotalLoadMW - g.TotalShuntMW)
 	factor = (1 + 2*share) * clamp(1, factor, (1+share)*factor)
 	_, err := e.acSolver.Solve(flow.Problem{
-		GenerationMW: generationMW, LoadMVA: flow.BaseLoadMVA(g, factor), Topology: g.Topology, Sharing: flow.AmongGenerators, ReactiveLimits: true,
+		GenerationMW: generationMW, LoadMVA: flow.BaseLoadMVA(g, factor), Topology: g.Topology, Sharing: flow.AmongGenerators, ReactiveLimits: true, TolerancePU: e.tolerancePU(),
 	})
 	return err == nil
 }

@@ -47,11 +47,16 @@ func New(log *audit.Log, console *zap.Logger, c clock.Clock) *Journal {
 
 // Record appends to the audit log, and keeps an alarm raised while it cannot.
 func (j *Journal) Record(body audit.Body) (uint64, error) {
-	defer j.watchers.Notify(body)
 	written := body
 	if c, ok := body.(Command); ok {
 		written = new(quickCommand(c))
 	}
+	return j.RecordAs(body, written)
+}
+
+// RecordAs is Record for a body that the log is to have in another form than the watchers.
+func (j *Journal) RecordAs(body, written audit.Body) (uint64, error) {
+	defer j.watchers.Notify(body)
 	seq, err := j.audit.Append(written)
 	j.track(err)
 	return seq, err

@@ -42,6 +42,8 @@ type Decision struct {
 	Hold *Hold `json:"hold,omitzero"`
 	// Cut is set if the shield cut the gateway's own dispatch.
 	Cut *Cut `json:"shield,omitzero"`
+	// Abridged is set only in the log of a large grid; see Unfold.
+	Abridged *Abridgement `json:"abridged,omitzero"`
 }
 
 // Hold is the modes that were enforced, where a restart kept them from being

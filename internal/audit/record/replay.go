@@ -30,6 +30,8 @@ type Replay struct {
 	Differences []Difference `json:"differences"`
 	// Unshielded counts the clients' commands that were forwarded while the shield was not in force.
 	Unshielded int `json:"unshielded,omitzero"`
+	// Unreached counts the abridged decisions at the head of the log, whose prior state the size cap has dropped.
+	Unreached int `json:"unreached,omitzero"`
 }
 
 // Difference is the first field of a record that does not come out as logged.
@@ -44,8 +46,10 @@ type Difference struct {
 // replayer carries one run of a gateway from record to record.
 type replayer struct {
 	engine *engine.Engine
-	// next is the state that the previous epoch must have left, if that is known.
-	next *engine.State
+	// next is the state that the previous epoch left, if there was one. Unless
+	// settings have come between, as at a restart, a whole decision must start from it too.
+	next    *engine.State
+	sameRun bool
 
 	shield   *shield.Shield
 	outlooks []loggedOutlook
@@ -72,8 +76,7 @@ func ReplayLog(dir string) (Replay, error) {
 		case record.Kind == audit.KindSettings:
 			err = r.configure(record.Line)
 		case record.Kind == audit.KindDecision:
-			result.Epochs++
-			difference, err = r.decide(record.Line)
+			difference, err = r.decide(record.Line, &result)
 		case record.Kind == audit.KindShield:
 			err = r.keepOutlook(record)
 		case record.Kind == audit.KindShielding:
@@ -108,12 +111,12 @@ func (r *replayer) configure(line []byte) error {
 	if err != nil {
 		return err
 	}
-	r.next, r.shield, r.shielded = nil, shield.New(g), false
+	r.sameRun, r.shield, r.shielded = false, shield.New(g), false
 	r.engine, err = engine.New(g, settings.Engine)
 	return err
 }
 
-func (r *replayer) decide(line []byte) (*Difference, error) {
+func (r *replayer) decide(line []byte, result *Replay) (*Difference, error) {
 	var logged Decision
 	if err := json.Unmarshal(line, &logged); err != nil {
 		return nil, err
@@ -121,18 +124,34 @@ func (r *replayer) decide(line []byte) (*Difference, error) {
 	if r.engine == nil {
 		return nil, errors.New("no settings record comes before this decision")
 	}
-	if err := r.engine.CheckState(logged.Prior); err != nil {
+	if logged.Abridged != nil && r.next == nil && r.firstSeq > 1 && result.Unreached+1 < wholeEvery {
+		result.Unreached++
+		return nil, nil
+	}
+	if result.Epochs++; logged.Abridged != nil {
+		if r.next == nil || r.next.Epoch != logged.Prior.Epoch {
+			return &Difference{Epoch: logged.Epoch, Field: "prior", Replayed: "required"}, nil
+		}
+		logged.Prior = *r.next
+	}
+	if err := cmp.Or(logged.Unfold(), r.engine.CheckState(logged.Prior)); err != nil {
 		return nil, err
 	}
 	again, state := logged, logged.Prior.Clone()
-	if r.next != nil && r.next.Epoch == state.Epoch {
+	if r.sameRun && r.next.Epoch == state.Epoch {
 		again.Prior = *r.next
 	}
 	again.Telemetry = r.engine.SelectTelemetry(&state, logged.Evidence.Telemetry)
 	again.Command = r.engine.SelectCommands(&state, logged.Evidence.Command)
 	again.Regime = again.Command.Regime
+	if logged.Abridged != nil {
+		flowMW, _ := r.engine.Flows(&state)
+		again.Abridged = new(*logged.Abridged)
+		again.Abridged.Fullest = fullest(r.engine.Grid(), flowMW)
+		dropDerived(&again.Command)
+	}
 	r.engine.Advance(&state)
-	r.next = &state
+	r.next, r.sameRun = &state, true
 	if logged.Cut != nil {
 		var err error
 		if again.Cut, err = r.cutAgain(logged.Cut); err != nil {

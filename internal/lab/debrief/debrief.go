@@ -232,13 +232,16 @@ func (r *reader) decision(rec audit.Record, d record.Decision) {
 	for _, change := range slices.Concat(d.Telemetry.Changes, d.Command.Changes) {
 		r.event(rec, fmt.Sprintf("%s %s: %s", change.Unit, change.To, change.Reason))
 	}
-	if g == nil || len(d.Telemetry.Modes) != len(g.Meters) || len(d.Command.Modes) != len(g.Generators) {
+	if g == nil || d.Unfold() != nil || len(d.Telemetry.Modes) != len(g.Meters) || len(d.Command.Modes) != len(g.Generators) {
 		return
 	}
 	for i, unit := range g.Units() {
 		if i < len(g.Meters) && d.Telemetry.Modes[i] != policy.MeterFull || i >= len(g.Meters) && d.Command.Modes[i-len(g.Meters)] != policy.GeneratorFull {
 			felt.RestrictedEpochs[unit]++
 		}
+	}
+	if a := d.Abridged; a != nil && a.Fullest != nil && uint(a.Fullest.Branch) < uint(len(g.Branches)) && a.Fullest.Loading > felt.Loading {
+		felt.Loading, felt.Branch = a.Fullest.Loading, g.BranchIDs[a.Fullest.Branch]
 	}
 	for i, mw := range r.flowsMW(d) {
 		if b := g.Branches[i]; b.RateMW > 0 && math.Abs(mw)/b.RateMW > felt.Loading {
