@@ -71,13 +71,15 @@ func (b *bench) flow() error {
 	return nil
 }
 
+// spent is this process's processor time so far.
+func spent() time.Duration {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // It fails only for a wrong argument.
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
 // timeFlow gives processor time, the collector's included. Like its peer, it works out the admittances for every flow.
 func timeFlow(g *grid.Grid) (solved *flow.Solution, ms float64, err error) {
-	spent := func() time.Duration {
-		var usage syscall.Rusage
-		_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // It fails only for a wrong argument.
-		return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-	}
 	p := flow.Written(g)
 	p.TolerancePU = peerTolerancePU
 	for count, began := 1, spent(); ; count++ {
