@@ -40,8 +40,11 @@ func (x *examination) calibrate() {
 		}
 	}
 	x.result.Obstacle = "no state of the grid gives these readings; check that it is this plant's grid"
-	if worst >= 0 {
-		x.result.Obstacle = fmt.Sprintf("even with rough line data the readings do not fit %s; correct the grid's file", x.sample.Name(worst))
+	if cure := "correct the grid's file"; worst >= 0 {
+		if len(x.result.Findings) > 0 { // Among many mistakes, some hide others.
+			cure = "mend the mistakes and run this again, and if it stays, " + cure
+		}
+		x.result.Obstacle = fmt.Sprintf("even with rough line data the readings do not fit %s; %s", x.sample.Name(worst), cure)
 	}
 }
 
