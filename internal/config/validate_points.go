@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -43,14 +42,22 @@ func (p Place) Errorf(key, format string, args ...any) error {
 
 // placesOf lists a device's points as they were written, so that an overlap is blamed on the later one.
 func (c *Config) placesOf(device string) []Place {
-	var places []Place
-	points := c.Devices[device].Points
-	for _, key := range slices.Sorted(maps.Keys(points)) {
-		places = append(places, Place{points[key], c.source, device, key, ""})
+	type ordered struct {
+		key       string
+		row, line int
 	}
-	slices.SortStableFunc(places, func(a, b Place) int {
-		return cmp.Or(cmp.Compare(a.row.Row, b.row.Row), cmp.Compare(c.source.Line(a.path()), c.source.Line(b.path())))
+	var order []ordered
+	points := c.Devices[device].Points
+	for key, p := range points {
+		order = append(order, ordered{key, p.row.Row, c.source.Line(Place{p, c.source, device, key, ""}.path())})
+	}
+	slices.SortFunc(order, func(a, b ordered) int {
+		return cmp.Or(cmp.Compare(a.row, b.row), cmp.Compare(a.line, b.line), cmp.Compare(a.key, b.key))
 	})
+	places := make([]Place, len(order))
+	for i, at := range order {
+		places[i] = Place{points[at.key], c.source, device, at.key, ""}
+	}
 	return places
 }
 
