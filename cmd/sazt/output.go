@@ -51,7 +51,7 @@ func newLogger() *zap.Logger {
 		TimeKey: "time", MessageKey: "message", EncodeTime: zapcore.TimeEncoderOfLayout("15:04:05"),
 		EncodeDuration: zapcore.StringDurationEncoder, ConsoleSeparator: "  ",
 	})
-	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), zapcore.InfoLevel))
+	return zap.New(newFloodGate(zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), zapcore.InfoLevel), floodWindow))
 }
 
 // program is how to run sazt again, for lines that are meant to be pasted.

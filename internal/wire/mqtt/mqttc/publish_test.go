@@ -2,6 +2,7 @@ package mqttc
 
 import (
 	"errors"
+	"fmt"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -68,6 +69,25 @@ func TestCheckTopic(t *testing.T) {
 	} {
 		if err := CheckTopic(topic); (err == nil) != want {
 			t.Errorf("%q: %v", topic, err)
+		}
+	}
+}
+
+func TestABatchKeepsItsOrderBesideOtherMessages(t *testing.T) {
+	c := startClient(t, Options{Address: startBroker(t, "127.0.0.1:0").Address()}, "t/batch")
+	c.awaitConnected(t)
+	const count = 3 * batchBytes / 1000
+	go func() {
+		batch := c.NewBatch()
+		for i := range count {
+			batch.Add("t/batch", fmt.Appendf(nil, "%01000d", i))
+			_ = c.Publish("t/other", []byte("between")) // It is only there to share the socket.
+		}
+		batch.Flush()
+	}()
+	for i := range count {
+		if m := next(t, c.messages); string(m.Payload) != fmt.Sprintf("%01000d", i) {
+			t.Fatalf("message %d ends in %s", i, m.Payload[990:])
 		}
 	}
 }
