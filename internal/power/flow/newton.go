@@ -19,12 +19,13 @@ const (
 
 // On a grid of more than largeBuses, factoring is most of the work. There the factors serve again after a step of less than
 // smallStep, in radians or as a share of a voltage, for as long as each step leaves at most chordShare of the mismatch.
-// And a reactive limit is applied as soon as the mismatch is below roughPU.
+// A reactive limit is applied as soon as the mismatch is below roughPU, and maxAstray steps in a row that set no new low end the search.
 const (
 	largeBuses = 500
 	smallStep  = 0.02
 	chordShare = 0.1
 	roughPU    = 1e-5
+	maxAstray = 5
 )
 
 // Solver reuses scratch space, so each goroutine needs its own. A Solution never
@@ -211,6 +212,7 @@ func (s *Solver) iterate(out *Solution, limits bool, closePU float64) (released 
 	}
 	s.kept[s.topology.Slack].active = 0
 	large, worstBus, before, moved := len(s.kept) > largeBuses, 0, math.Inf(1), math.Inf(1)
+	least, leastAt := math.Inf(1), 0
 	for iteration, factorings := 0, 0; factorings < maxIterations; iteration++ {
 		s.flow(out)
 		worst, at := s.mismatch(out)
@@ -224,6 +226,11 @@ func (s *Solver) iterate(out *Solution, limits bool, closePU float64) (released 
 			if released = limits && s.releaseBeyondLimits(out); released || worst < closePU {
 				return released, nil
 			}
+		}
+		if worst < least {
+			least, leastAt = worst, iteration
+		} else if large && iteration >= leastAt+maxAstray {
+			break
 		}
 		if !large || !(moved < smallStep && worst < chordShare*before) {
 			s.linearise(out)
