@@ -3,6 +3,7 @@ package flow_test
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"math"
 	"math/cmplx"
 	"os"
@@ -109,6 +110,30 @@ func TestALargeGridKeepsItsReactiveLimits(t *testing.T) {
 	}
 	if worst := cmplxs.Norm(madeMVA, math.Inf(1)); !(worst < 1e-6) || released < 10 {
 		t.Errorf("a bus is %g MVA out of balance or beyond its limits, and %d are at a limit", worst, released)
+	}
+}
+
+// Bus 2 drives bus 3 to its lower limit, and both are released. Bus 4 cannot carry the load alone, so bus 3 must come back.
+func TestALargeGridTakesBackAGeneratorThatItNeeds(t *testing.T) {
+	generator := func(bus int, pu, maxMvar float64) grid.Generator {
+		return grid.Generator{ID: fmt.Sprint("gen-", bus), Bus: bus, MaxMW: 200, VoltagePU: pu, MinMvar: new(-10.0), MaxMvar: &maxMvar}
+	}
+	c := grid.Case{
+		BaseMVA: 100, ReferenceBus: 1, Buses: []grid.Bus{{Number: 1}, {Number: 2}, {Number: 3, LoadMW: 100, LoadMvar: 100}, {Number: 4}},
+		Branches:   []grid.Branch{{From: 1, To: 3, XPU: 0.5, Tap: 1}, {From: 2, To: 3, XPU: 0.01, Tap: 1}, {From: 3, To: 4, XPU: 0.05, Tap: 1}},
+		Generators: []grid.Generator{generator(1, 1, 500), generator(2, 1.05, 10), generator(3, 1, 300), generator(4, 1, 20)},
+	}
+	for bus := 5; bus <= 501; bus++ {
+		c.Buses, c.Branches = append(c.Buses, grid.Bus{Number: bus}), append(c.Branches, grid.Branch{From: 1, To: bus, XPU: 0.1, Tap: 1})
+	}
+	g := must(grid.New(c))
+	solver, p := flow.NewNetwork(g).NewSolver(), flow.Problem{GenerationMW: make([]float64, 4), LoadMVA: flow.BaseLoadMVA(g, 1), ReactiveLimits: true}
+	if s, err := solver.Solve(p); err != nil || s.VoltagePU[2] != 1 || s.VoltagePU[3] != 1 || math.Abs(imag(s.InjectionMVA[1])-10) > 1e-6 {
+		t.Errorf("error %v; want bus 2 at its limit, and the others at their voltages", err)
+	}
+	p.LoadMVA[2] = 100 + 500i
+	if _, err := solver.Solve(p); !errors.Is(err, flow.ErrNoSolution) {
+		t.Errorf("with more Mvar drawn than can be made, the error is %v", err)
 	}
 }
 

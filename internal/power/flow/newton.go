@@ -25,7 +25,7 @@ const (
 	smallStep  = 0.02
 	chordShare = 0.1
 	roughPU    = 1e-5
-	maxAstray = 5
+	maxAstray  = 5
 )
 
 // Solver reuses scratch space, so each goroutine needs its own. A Solution never
@@ -39,6 +39,9 @@ type Solver struct {
 	// heldPU is the voltage that a bus's generators hold, or 0. While they hold it,
 	// the bus's reactive injection may lie from lowPU to highPU.
 	heldPU, lowPU, highPU []float64
+	// regainPU is the voltage that a bus may once go back to holding, or 0. limited says that some bus has been released.
+	regainPU []float64
+	limited  bool
 
 	phasors, step, perSlack []complex128
 	// mutual is that term of the power into each end of each branch.
@@ -54,24 +57,24 @@ func (n *Network) NewSolver() *Solver {
 	buses, branches := len(n.grid.Buses), len(n.grid.Branches)
 	pairs, singles := func() []complex128 { return make([]complex128, buses) }, func() []float64 { return make([]float64, buses) }
 	return &Solver{
-		Network: n, jacobian: newJacobian(n.layout, branches), wantPU: pairs(), share: pairs(), heldPU: singles(), lowPU: singles(), highPU: singles(),
+		Network: n, jacobian: newJacobian(n.layout, branches), wantPU: pairs(), share: pairs(), heldPU: singles(), lowPU: singles(), highPU: singles(), regainPU: singles(),
 		phasors: pairs(), step: pairs(), perSlack: pairs(), slackRow: pairs(), mutual: make([][2]complex128, branches), kept: make([]rows, buses),
 	}
 }
 
 // Solve returns a Solution that the caller owns, with no NaN in it, or an error that wraps ErrNoSolution.
 func (s *Solver) Solve(p Problem) (*Solution, error) {
-	s.pose(p)
-	out := s.start(p)
-	for released := true; released; {
-		var err error
-		if released, err = s.iterate(out, p.ReactiveLimits, cmp.Or(p.TolerancePU, tolerancePU)); err != nil && p.Start != nil {
-			p.Start = nil
-			return s.Solve(p)
-		}
-		if err != nil {
-			return nil, err
-		}
+	out, err := s.attempt(p, false)
+	if err != nil && p.Start != nil {
+		p.Start = nil
+		out, err = s.attempt(p, false)
+	}
+	// Among hundreds of generators, some are released only for a neighbour's sake, and are missed later.
+	if err != nil && s.limited && len(s.kept) > largeBuses {
+		out, err = s.attempt(p, true)
+	}
+	if err != nil {
+		return nil, err
 	}
 	for _, powers := range [][]complex128{out.FromMVA, out.ToMVA, out.InjectionMVA} {
 		for i := range powers {
@@ -80,6 +83,20 @@ func (s *Solver) Solve(p Problem) (*Solution, error) {
 	}
 	out.SlackMW *= s.grid.BaseMVA
 	return out, nil
+}
+
+// attempt works in per unit. With regain, a bus that was released may hold its voltage again.
+func (s *Solver) attempt(p Problem, regain bool) (out *Solution, err error) {
+	s.pose(p)
+	clear(s.regainPU)
+	if s.limited = false; regain {
+		copy(s.regainPU, s.heldPU)
+	}
+	out = s.start(p)
+	for switched := true; switched && err == nil; {
+		switched, err = s.iterate(out, p.ReactiveLimits, cmp.Or(p.TolerancePU, tolerancePU))
+	}
+	return out, err
 }
 
 // pose turns a Problem into what each bus is to inject and hold.
@@ -202,9 +219,9 @@ func (s *Solver) solveDC(angleRad []float64) {
 	}
 }
 
-// iterate works in per unit, until it has a solution or has released a bus at a reactive limit. The slack
+// iterate steps until it has a solution, or has switched a bus at a reactive limit. The slack
 // bus's angle is fixed, so its active power is left out of the matrix, and gives the shared mismatch instead.
-func (s *Solver) iterate(out *Solution, limits bool, closePU float64) (released bool, err error) {
+func (s *Solver) iterate(out *Solution, limits bool, closePU float64) (switched bool, err error) {
 	for bus, pu := range s.heldPU {
 		if s.kept[bus] = (rows{1, 1}); pu > 0 {
 			s.kept[bus].reactive = 0
@@ -223,8 +240,8 @@ func (s *Solver) iterate(out *Solution, limits bool, closePU float64) (released 
 			if err := s.checkVoltages(out); err != nil {
 				return false, err
 			}
-			if released = limits && s.releaseBeyondLimits(out); released || worst < closePU {
-				return released, nil
+			if switched = limits && s.applyLimits(out); switched || worst < closePU {
+				return switched, nil
 			}
 		}
 		if worst < least {
@@ -295,18 +312,23 @@ func (s *Solver) checkVoltages(out *Solution) error {
 	return nil
 }
 
-// releaseBeyondLimits fixes each bus that is beyond a reactive limit at that
-// limit, for good, and reports whether there was one. It leaves some bus held.
-func (s *Solver) releaseBeyondLimits(out *Solution) (released bool) {
+// applyLimits fixes each bus that is beyond a reactive limit at that limit, but leaves some bus held. One that may
+// regain its voltage does so if holding it would take it off its limit. It reports whether it switched any.
+func (s *Solver) applyLimits(out *Solution) (switched bool) {
 	exempt := s.topology.Slack
 	for bus := 0; s.heldPU[exempt] == 0; bus++ {
 		exempt = bus
 	}
 	for bus, power := range out.InjectionMVA {
 		allowed := min(max(imag(power), s.lowPU[bus]), s.highPU[bus])
-		if s.heldPU[bus] > 0 && bus != exempt && math.Abs(allowed-imag(power)) > tolerancePU {
-			s.heldPU[bus], s.wantPU[bus], released = 0, complex(real(s.wantPU[bus]), allowed), true
+		switch pu := s.regainPU[bus]; {
+		case s.heldPU[bus] > 0:
+			if bus != exempt && math.Abs(allowed-imag(power)) > tolerancePU {
+				s.heldPU[bus], s.wantPU[bus], s.limited, switched = 0, complex(real(s.wantPU[bus]), allowed), true, true
+			}
+		case pu > 0 && s.lowPU[bus] < s.highPU[bus] && (imag(s.wantPU[bus]) == s.highPU[bus]) == (out.VoltagePU[bus] > pu):
+			s.heldPU[bus], out.VoltagePU[bus], s.regainPU[bus], switched = pu, pu, 0, true
 		}
 	}
-	return released
+	return switched
 }
