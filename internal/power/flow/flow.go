@@ -41,7 +41,7 @@ type Problem struct {
 	// limit. The slack bus is exempt, since some bus must hold the voltage.
 	ReactiveLimits bool
 	// Start, if not nil, is a solution nearby. Without one, or if that start
-	// fails, the angles start from the DC power flow.
+	// fails, the angles start from the DC power flow. A large grid tries its case's own voltages last.
 	Start *Solution
 	// TolerancePU, if positive, is the largest mismatch that a solution may have at any bus, in place of 1e-9.
 	TolerancePU float64
@@ -118,13 +118,17 @@ func BaseLoadMVA(g *grid.Grid, factor float64) []complex128 {
 // Written returns the case as its file has it, which is what MATPOWER's runpf
 // solves by default: its own outputs, loads and start, with no reactive limits.
 func Written(g *grid.Grid) Problem {
-	p := Problem{GenerationMW: g.WrittenOutputsMW(), LoadMVA: BaseLoadMVA(g, 1), Start: &Solution{}}
+	return Problem{GenerationMW: g.WrittenOutputsMW(), LoadMVA: BaseLoadMVA(g, 1), Start: writtenStart(g)}
+}
+
+// writtenStart is nil unless the case gives every bus a voltage.
+func writtenStart(g *grid.Grid) *Solution {
+	start := &Solution{}
 	for _, b := range g.Buses {
 		if b.VoltagePU == 0 {
-			p.Start = nil
-			break
+			return nil
 		}
-		p.Start.VoltagePU, p.Start.AngleRad = append(p.Start.VoltagePU, b.VoltagePU), append(p.Start.AngleRad, b.AngleDeg*math.Pi/180)
+		start.VoltagePU, start.AngleRad = append(start.VoltagePU, b.VoltagePU), append(start.AngleRad, b.AngleDeg*math.Pi/180)
 	}
-	return p
+	return start
 }

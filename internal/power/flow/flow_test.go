@@ -113,6 +113,28 @@ func TestALargeGridKeepsItsReactiveLimits(t *testing.T) {
 	}
 }
 
+// enlarged hangs idle buses from bus 1 until the grid counts as large.
+func enlarged(c grid.Case) *grid.Grid {
+	for bus := len(c.Buses) + 1; bus <= 501; bus++ {
+		c.Buses, c.Branches = append(c.Buses, grid.Bus{Number: bus, VoltagePU: 1}), append(c.Branches, grid.Branch{From: 1, To: bus, XPU: 0.1, Tap: 1})
+	}
+	return must(grid.New(c))
+}
+
+// From a flat start, bus 2 falls to the lower root of its equations.
+func TestALargeGridFallsBackOnItsOwnVoltages(t *testing.T) {
+	for writtenPU, solved := range map[float64]bool{0: false, 2.4: true} {
+		g := enlarged(grid.Case{
+			BaseMVA: 100, ReferenceBus: 1, Buses: []grid.Bus{{Number: 1, VoltagePU: 1}, {Number: 2, LoadMW: 10, VoltagePU: writtenPU}},
+			Branches:   []grid.Branch{{From: 1, To: 2, XPU: 0.1, Tap: 0.4}},
+			Generators: []grid.Generator{{ID: "gen-1", Bus: 1, MaxMW: 100, VoltagePU: 1}},
+		})
+		if s, err := flow.NewNetwork(g).NewSolver().Solve(nominal(g, flow.AtReference)); (err == nil) != solved || solved && math.Abs(s.VoltagePU[1]-2.5) > 0.01 {
+			t.Errorf("with %g per unit written, the error is %v", writtenPU, err)
+		}
+	}
+}
+
 // Bus 2 drives bus 3 to its lower limit, and both are released. Bus 4 cannot carry the load alone, so bus 3 must come back.
 func TestALargeGridTakesBackAGeneratorThatItNeeds(t *testing.T) {
 	generator := func(bus int, pu, maxMvar float64) grid.Generator {
@@ -123,10 +145,7 @@ func TestALargeGridTakesBackAGeneratorThatItNeeds(t *testing.T) {
 		Branches:   []grid.Branch{{From: 1, To: 3, XPU: 0.5, Tap: 1}, {From: 2, To: 3, XPU: 0.01, Tap: 1}, {From: 3, To: 4, XPU: 0.05, Tap: 1}},
 		Generators: []grid.Generator{generator(1, 1, 500), generator(2, 1.05, 10), generator(3, 1, 300), generator(4, 1, 20)},
 	}
-	for bus := 5; bus <= 501; bus++ {
-		c.Buses, c.Branches = append(c.Buses, grid.Bus{Number: bus}), append(c.Branches, grid.Branch{From: 1, To: bus, XPU: 0.1, Tap: 1})
-	}
-	g := must(grid.New(c))
+	g := enlarged(c)
 	solver, p := flow.NewNetwork(g).NewSolver(), flow.Problem{GenerationMW: make([]float64, 4), LoadMVA: flow.BaseLoadMVA(g, 1), ReactiveLimits: true}
 	if s, err := solver.Solve(p); err != nil || s.VoltagePU[2] != 1 || s.VoltagePU[3] != 1 || math.Abs(imag(s.InjectionMVA[1])-10) > 1e-6 {
 		t.Errorf("error %v; want bus 2 at its limit, and the others at their voltages", err)

@@ -69,8 +69,14 @@ func (s *Solver) Solve(p Problem) (*Solution, error) {
 		p.Start = nil
 		out, err = s.attempt(p, false)
 	}
+	large := len(s.kept) > largeBuses
+	if err != nil && large && !s.limited {
+		if p.Start = writtenStart(s.grid); p.Start != nil {
+			out, err = s.attempt(p, false)
+		}
+	}
 	// Among hundreds of generators, some are released only for a neighbour's sake, and are missed later.
-	if err != nil && s.limited && len(s.kept) > largeBuses {
+	if err != nil && large && s.limited {
 		out, err = s.attempt(p, true)
 	}
 	if err != nil {
