@@ -65,7 +65,7 @@ func (m *ACModel) New() *ACFit {
 		ACModel: m, system: newBlockFactor(m.layout), links: make([]link, branches),
 		energised: make([]bool, buses), unjudged: make([]bool, len(m.grid.Meters)),
 		standing: slices.Repeat([]Standing{Metered}, rows), value: perRow(), sigma: perRow(), precision: perRow(), residual: perRow(),
-		modelled: m.newQuantities(), weight: m.newQuantities(), pull: m.newQuantities(), change: m.newQuantities(), variance: m.newQuantities(),
+		modelled: m.newQuantities(), weight: m.newQuantities(), pull: m.newQuantities(), change: m.newQuantities(),
 		start: perUnknown(), x: perUnknown(), step: perUnknown(),
 		phasors: make([]complex128, buses), injectionMVA: make([]complex128, buses), byOwnVoltage: make([]complex128, buses),
 		fromMVA: make([]complex128, branches), toMVA: make([]complex128, branches), terms: make([][2]terms, branches),

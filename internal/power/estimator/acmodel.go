@@ -81,6 +81,7 @@ func NewACModel(g *grid.Grid, p ACParams) *ACModel {
 		}
 	}
 	assumptions := m.row(Resistance, branches) - len(g.Meters)
+	m.quantityOf, m.places, m.lines = make([]int32, 0, len(g.Meters)+assumptions), make([]branchPlace, 0, branches), make([]flow.Line, 0, branches)
 	for i, meter := range g.Meters {
 		bus, branch := g.MeterBus[i], g.MeterBranch[i]
 		quantity := assumptions + branch

@@ -86,7 +86,7 @@ func (f *ACFit) linearise() {
 func (f *ACFit) lineariseBranch(branch int) (powerMVA [2]complex128) {
 	g, first := f.grid, f.branchUnknown(branch)
 	b, buses, line := &g.Branches[branch], g.BranchBuses[branch], f.lines[branch]
-	r, x := b.RPU*math.Exp(f.x[first+1]), b.XPU*math.Exp(f.x[first])
+	r, x := b.RPU*exp(f.x[first+1]), b.XPU*exp(f.x[first])
 	line.Series = scaled(complex(r, -x), 1/(r*r+x*x))
 	byReactance, byResistance := cmplx.Conj(line.Series*complex(0, -g.BaseMVA*x)), cmplx.Conj(scaled(line.Series, -g.BaseMVA*r))
 	perPU := [2]float64{g.BaseMVA / f.x[2*buses[0]+1], g.BaseMVA / f.x[2*buses[1]+1]}
@@ -98,6 +98,16 @@ func (f *ACFit) lineariseBranch(branch int) (powerMVA [2]complex128) {
 		powerMVA[side] = scaled(end.Power, g.BaseMVA)
 	}
 	return powerMVA
+}
+
+// exp is math.Exp, and several times quicker for the few percent by which an impedance is usually off.
+func exp(x float64) float64 {
+	if !(math.Abs(x) < 1.0/16) {
+		return math.Exp(x)
+	}
+	square := x * x
+	tail := (1.0/24 + x*(1.0/120)) + square*(1.0/720+x*(1.0/5040)+square*(1.0/40320))
+	return 1 + (x + square*(0.5+x*(1.0/6)+square*tail))
 }
 
 func scaled(c complex128, by float64) complex128 { return complex(real(c)*by, imag(c)*by) }
@@ -143,9 +153,9 @@ func (f *ACFit) findPulls() {
 // factor assembles and factors the system as linearised, and reports whether rounding let it.
 func (f *ACFit) factor() bool {
 	s, w := f.system, f.split(f.weight)
-	clear(s.matrix)
+	clear(s.lower)
 	for bus, k := range s.position {
-		root, d := &f.rootWeight[bus], &s.matrix[s.start[k]]
+		root, d := &f.rootWeight[bus], &s.lower[s.start[k]]
 		root[0], root[1] = math.Sqrt(w.active[bus]), math.Sqrt(w.reactive[bus])
 		d[activeMultiplier][activeMultiplier], d[reactiveMultiplier][reactiveMultiplier] = -1, -1
 		d[angleUnknown][angleUnknown], d[voltageUnknown][voltageUnknown] = w.angle[bus], w.voltage[bus]
@@ -161,16 +171,16 @@ func (f *ACFit) factor() bool {
 		l.scale[0], l.scale[1], l.scale[2] = wp, wq, -firstVariance
 		l.scale[3] = -1 / (w.resistance[branch] + l.lean*l.lean*w.reactance[branch] + weighted(l.second, l.second))
 
-		byAngle, byVoltage, between := from.byAngle, from.byVoltage, &s.matrix[place.entries[1]]
+		byAngle, byVoltage, between := from.byAngle, from.byVoltage, &s.lower[place.entries[1]]
 		if l.stiffness > 0 {
 			tap := f.grid.Branches[branch].Tap
-			s.matrix[place.entries[2*place.fromTurn]][voltageUnknown][voltageUnknown] += l.stiffness / (tap * tap)
-			s.matrix[place.entries[2-2*place.fromTurn]][voltageUnknown][voltageUnknown] += l.stiffness
+			s.lower[place.entries[2*place.fromTurn]][voltageUnknown][voltageUnknown] += l.stiffness / (tap * tap)
+			s.lower[place.entries[2-2*place.fromTurn]][voltageUnknown][voltageUnknown] += l.stiffness
 			between[voltageUnknown][voltageUnknown] -= l.stiffness / tap
 		}
 		for side, bus := range buses {
 			t, turn, p, q := &f.terms[branch][side], side^place.fromTurn, f.rootWeight[bus][0], f.rootWeight[bus][1]
-			c, own, second := &l.columns[turn], &s.matrix[place.entries[2*turn]], t.byResistance-scaled(t.byReactance, l.lean)
+			c, own, second := &l.columns[turn], &s.lower[place.entries[2*turn]], t.byResistance-scaled(t.byReactance, l.lean)
 			c[activeMultiplier][2], c[activeMultiplier][3] = p*real(t.byReactance), p*real(second)
 			c[reactiveMultiplier][2], c[reactiveMultiplier][3] = q*imag(t.byReactance), q*imag(second)
 			a, v := &c[angleUnknown], &c[voltageUnknown]
@@ -198,8 +208,8 @@ func (f *ACFit) factor() bool {
 	// A loop of its own, since a processor waits to read four numbers at once that it has just written one by one.
 	for branch := range f.links {
 		l, place := &f.links[branch], &f.places[branch]
-		addOuter(s.matrix, place.entries[:2], l.columns[:], &l.scale, &l.columns[0])
-		addOuter(s.matrix, place.entries[2:], l.columns[1:], &l.scale, &l.columns[1])
+		addOuter(s.lower, place.entries[:2], l.columns[:], &l.scale, &l.columns[0])
+		addOuter(s.lower, place.entries[2:], l.columns[1:], &l.scale, &l.columns[1])
 	}
 	return s.factor()
 }
@@ -265,6 +275,9 @@ func over(value, weight float64) float64 {
 
 // findVariances works out that of each quantity's estimate, but for a bus's power that has no weight.
 func (f *ACFit) findVariances() {
+	if f.variance == nil {
+		f.variance = f.newQuantities()
+	}
 	s, w, variance := f.system, f.split(f.weight), f.split(f.variance)
 	if f.relax() { // The stiffness is no knowledge of the grid.
 		f.factor()

@@ -1,6 +1,7 @@
 package estimator
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -38,6 +39,14 @@ func TestBlockProductsMatchTheirTwinsInGo(t *testing.T) {
 					t.Errorf("%d terms: block %d is %v, want %v", count, n, blocks[n], wantBlocks[n])
 				}
 			}
+		}
+	}
+}
+
+func TestExpIsGoodToTheLastDigits(t *testing.T) {
+	for x := -0.1; x < 0.1; x += 0.0001 {
+		if got, want := exp(x), math.Exp(x); math.Abs(got-want) > 5e-16 {
+			t.Errorf("exp(%g) = %g, want %g", x, got, want)
 		}
 	}
 }

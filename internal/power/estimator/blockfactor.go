@@ -7,23 +7,23 @@ package estimator
 // unit lower triangular N. The factor keeps N there, and each block below times N'.
 type blockFactor struct {
 	*layout
-	// matrix is the caller's to fill. Of a diagonal block only the lower triangle is read.
-	matrix, lower []block
+	// lower is the caller's to fill with the matrix, which factor replaces. Of a diagonal block only the lower triangle is read.
+	lower []block
 	// scale is minus one over each pivot.
 	scale [][4]float64
 	// inverse has the inverse's block for each entry, and then each of those transposed.
-	inverse  []block
-	slot, at []int32
+	inverse, spare []block
+	slot, at       []int32
 }
 
 func newBlockFactor(l *layout) *blockFactor {
 	return &blockFactor{
-		layout: l, matrix: make([]block, len(l.row)), lower: make([]block, len(l.row)), scale: make([][4]float64, len(l.order)),
+		layout: l, lower: make([]block, len(l.row)), spare: make([]block, l.tallest), scale: make([][4]float64, len(l.order)),
 		slot: make([]int32, len(l.order)), at: make([]int32, l.tallest*l.tallest),
 	}
 }
 
-// factor uses up the matrix. It reports false if rounding gives a pivot the wrong sign.
+// factor reports false if rounding gives a pivot the wrong sign.
 func (f *blockFactor) factor() bool {
 	ones, slot := [4]float64{1, 1, 1, 1}, f.slot
 	for k := range f.order {
@@ -38,22 +38,22 @@ func (f *blockFactor) factor() bool {
 			for i, row := range rows {
 				at[i] = slot[row]
 			}
-			addOuter(f.matrix, at, f.lower[entry:], &f.scale[earlier], &f.lower[entry])
+			addOuter(f.lower, at, f.lower[entry:], &f.scale[earlier], &f.lower[entry])
 		}
-		if !pivot(&f.lower[first], &f.scale[k], &f.matrix[first]) {
+		copy(f.spare, f.lower[first:end])
+		if clear(f.lower[first:end]); !pivot(&f.lower[first], &f.scale[k], &f.spare[0]) {
 			return false
 		}
 		at := f.at[:end-first-1]
 		for i := range at {
 			at[i] = first + 1 + int32(i)
 		}
-		clear(f.lower[first+1 : end])
-		addOuter(f.lower, at, f.matrix[first+1:], &ones, &f.lower[first])
+		addOuter(f.lower, at, f.spare[1:], &ones, &f.lower[first])
 	}
 	return true
 }
 
-// pivot works out N and the scale of a diagonal block.
+// pivot works out N and the scale of a diagonal block. n must be clear.
 func pivot(n *block, scale *[4]float64, d *block) bool {
 	s0 := -1 / d[0][0]
 	n10, m20, m30 := s0*d[1][0], s0*d[2][0], s0*d[3][0]
