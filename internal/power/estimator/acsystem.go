@@ -1,11 +1,6 @@
 package estimator
 
-import (
-	"math"
-	"math/cmplx"
-
-	"github.com/sazt/sazt/internal/power/flow"
-)
+import "math"
 
 // A step of the fit solves H'WH step = H'W residual. That gain matrix would tie
 // each bus to its neighbours' neighbours and to their branches, so it is never
@@ -20,12 +15,6 @@ const (
 	angleUnknown
 	voltageUnknown
 )
-
-// terms are the derivatives of the power into one end of a branch.
-type terms struct {
-	// The far bus's angle has the opposite sign.
-	byAngle, byVoltage, byFarVoltage, byReactance, byResistance complex128
-}
 
 // link is a branch as a step sees it. Its two unknowns are recast so that, with
 // its buses held, they are independent: the first is the reactance's plus lean times the resistance's.
@@ -42,75 +31,6 @@ type link struct {
 	// stiffness is the weight with which a step holds the voltage across the branch where it is.
 	stiffness float64
 }
-
-// linearise works out every quantity and its derivatives at the unknowns, and sets the
-// residuals. The unknown of an impedance is the logarithm of its ratio to the grid's data.
-func (f *ACFit) linearise() {
-	g, x, at := f.grid, f.x, f.split(f.modelled)
-	for bus := range g.Buses {
-		pu := x[2*bus+1]
-		at.angle[bus], at.voltage[bus] = x[2*bus], pu
-		f.phasors[bus], f.injectionMVA[bus], f.byOwnVoltage[bus] = 0, 0, 0
-		if f.energised[bus] {
-			f.phasors[bus], f.injectionMVA[bus] = cmplx.Rect(pu, x[2*bus]), scaled(flow.ShuntPU(g, bus, pu), g.BaseMVA)
-			f.byOwnVoltage[bus] = scaled(f.injectionMVA[bus], 2/pu)
-		}
-	}
-	for branch, buses := range g.BranchBuses {
-		first := f.branchUnknown(branch)
-		at.reactance[branch], at.resistance[branch] = x[first], x[first+1]
-		var powerMVA [2]complex128
-		if f.topology.Closed[branch] {
-			powerMVA = f.lineariseBranch(branch)
-		} else {
-			f.terms[branch] = [2]terms{}
-		}
-		f.fromMVA[branch], f.toMVA[branch] = powerMVA[0], powerMVA[1]
-		f.injectionMVA[buses[0]] += powerMVA[0]
-		f.injectionMVA[buses[1]] += powerMVA[1]
-		at.activeFlow[branch], at.reactiveFlow[branch] = real(powerMVA[0]), imag(powerMVA[0])
-	}
-	for bus, power := range f.injectionMVA {
-		at.active[bus], at.reactive[bus] = real(power), imag(power)
-	}
-	for row, quantity := range f.quantityOf {
-		f.residual[row] = f.value[row] - f.modelled[quantity]
-	}
-	for _, meter := range f.voltageMeters {
-		if !f.energised[g.MeterBus[meter]] {
-			f.residual[meter] = f.value[meter]
-		}
-	}
-}
-
-func (f *ACFit) lineariseBranch(branch int) (powerMVA [2]complex128) {
-	g, first := f.grid, f.branchUnknown(branch)
-	b, buses, line := &g.Branches[branch], g.BranchBuses[branch], f.lines[branch]
-	r, x := b.RPU*exp(f.x[first+1]), b.XPU*exp(f.x[first])
-	line.Series = scaled(complex(r, -x), 1/(r*r+x*x))
-	byReactance, byResistance := cmplx.Conj(line.Series*complex(0, -g.BaseMVA*x)), cmplx.Conj(scaled(line.Series, -g.BaseMVA*r))
-	perPU := [2]float64{g.BaseMVA / f.x[2*buses[0]+1], g.BaseMVA / f.x[2*buses[1]+1]}
-	ends := line.Ends(f.phasors[buses[0]], f.phasors[buses[1]])
-	for side := range ends {
-		end, t := &ends[side], &f.terms[branch][side]
-		t.byAngle, t.byVoltage, t.byFarVoltage = scaled(end.ByAngle, g.BaseMVA), scaled(end.BySize, perPU[side]), scaled(end.ByFarSize, perPU[1-side])
-		t.byReactance, t.byResistance = end.Series*byReactance, end.Series*byResistance
-		powerMVA[side] = scaled(end.Power, g.BaseMVA)
-	}
-	return powerMVA
-}
-
-// exp is math.Exp, and several times quicker for the few percent by which an impedance is usually off.
-func exp(x float64) float64 {
-	if !(math.Abs(x) < 1.0/16) {
-		return math.Exp(x)
-	}
-	square := x * x
-	tail := (1.0/24 + x*(1.0/120)) + square*(1.0/720+x*(1.0/5040)+square*(1.0/40320))
-	return 1 + (x + square*(0.5+x*(1.0/6)+square*tail))
-}
-
-func scaled(c complex128, by float64) complex128 { return complex(real(c)*by, imag(c)*by) }
 
 // stiffen gives the next step the curvature that its linear equations lack. A branch's losses grow
 // with the square of the voltage across it, which MW meters hardly see. Readings that ask for less

@@ -13,8 +13,8 @@ type Line struct {
 	Series complex128
 	// Charging is the susceptance of both ends together.
 	Charging float64
-	// inverseRatio turns the from-bus's voltage into that behind the transformer.
-	inverseRatio complex128
+	// InverseRatio turns the from-bus's voltage into that behind the transformer.
+	InverseRatio complex128
 }
 
 // NewLine returns a branch's model.
@@ -27,38 +27,12 @@ func NewLine(b grid.Branch) Line {
 type twoPort struct{ own, mutual [2]complex128 }
 
 func (l Line) twoPort() twoPort {
-	y, ratio := cmplx.Conj(l.Series), l.inverseRatio
+	y, ratio := cmplx.Conj(l.Series), l.InverseRatio
 	own := y - complex(0, l.Charging/2)
 	return twoPort{[2]complex128{own * (ratio * cmplx.Conj(ratio)), own}, [2]complex128{y * ratio, y * cmplx.Conj(ratio)}}
 }
 
 func scaled(v complex128, by float64) complex128 { return complex(by*real(v), by*imag(v)) }
-
-// End is the complex power into one end of a Line, with its derivatives.
-type End struct {
-	Power complex128
-	// ByAngle is for this end's angle; the far end's has the opposite sign.
-	ByAngle complex128
-	// BySize and ByFarSize are for a relative change of each end's voltage.
-	BySize, ByFarSize complex128
-	// Series is the part of Power that flows through the series impedance.
-	Series complex128
-}
-
-// Ends returns the from-end and the to-end at these bus voltages.
-func (l Line) Ends(from, to complex128) [2]End {
-	from *= l.inverseRatio
-	y, cross := cmplx.Conj(l.Series), from*cmplx.Conj(to)
-	end := func(v, cross complex128) End {
-		square := real(v)*real(v) + imag(v)*imag(v)
-		own, mutual, charging := complex(real(y)*square, imag(y)*square), y*cross, complex(0, -l.Charging/2*square)
-		return End{
-			Power: own - mutual + charging, ByAngle: complex(imag(mutual), -real(mutual)),
-			BySize: own + own - mutual + charging + charging, ByFarSize: -mutual, Series: own - mutual,
-		}
-	}
-	return [2]End{end(from, cross), end(to, cmplx.Conj(cross))}
-}
 
 // ShuntPU returns the complex power that a bus's shunt draws at a voltage.
 func ShuntPU(g *grid.Grid, bus int, voltagePU float64) complex128 {
