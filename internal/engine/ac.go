@@ -102,7 +102,10 @@ func (e *Engine) expect(t grid.Topology, outputMW []float64) estimator.Scene {
 	}
 	s := estimator.Scene{Topology: t, OutputMW: outputMW, LoadMVA: flow.BaseLoadMVA(g, factor)}
 	for _, limits := range []bool{true, false} {
-		solved, err := e.acSolver.Solve(flow.Problem{GenerationMW: outputMW, LoadMVA: s.LoadMVA, Topology: t, Sharing: flow.AmongLoads, ReactiveLimits: limits, TolerancePU: e.tolerancePU()})
+		solved, err := e.acSolver.Solve(flow.Problem{
+			GenerationMW: outputMW, LoadMVA: s.LoadMVA, Topology: t, Sharing: flow.AmongLoads, ReactiveLimits: limits,
+			TolerancePU: e.tolerancePU(),
+		})
 		if err == nil {
 			if baseMW > 0 {
 				s.LoadMVA = flow.BaseLoadMVA(g, factor-solved.SlackMW/baseMW)

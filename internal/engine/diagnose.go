@@ -37,7 +37,12 @@ const BenefitOfDoubt = costOfLiar - costOfHabit
 const maxSuspectBranches = 4
 
 // maxFits bounds the search in one sample. A fit's cost grows with the grid, and the deadline does not.
-func (d *diagnosis) maxFits() int { return min(max(4000/len(d.engine.grid.Branches), 12), 40) }
+func (d *diagnosis) maxFits() int {
+	if Large(d.engine.grid) {
+		return 6
+	}
+	return min(max(4000/len(d.engine.grid.Branches), 12), 40)
+}
 
 // account is one way to explain a sample.
 type account struct {
@@ -137,13 +142,11 @@ func (d *diagnosis) improve() bool {
 	if !strained {
 		return false
 	}
-	if branches := d.proposeBranches(); Large(d.engine.grid) {
-		proposals = d.narrow(proposals, branches)
-	} else {
-		proposals = append(proposals, branches...)
+	if Large(d.engine.grid) {
+		return d.improveNarrowly(proposals)
 	}
 	chosen := proposal{account: d.best}
-	for _, p := range proposals {
+	for _, p := range append(proposals, d.proposeBranches(func(int) bool { return false })...) {
 		if d.fits >= d.maxFits() {
 			break
 		}
@@ -155,20 +158,6 @@ func (d *diagnosis) improve() bool {
 		d.worst = chosen.fault
 	}
 	return chosen.cost > 0
-}
-
-// narrow saves a large grid's fits. A row's gap already tells what doubting it would gain, so only the best
-// row is tried. And where nothing innocent is in question, no fit could change the topology or a habit.
-func (d *diagnosis) narrow(rows, branches []proposal) []proposal {
-	if len(rows) == 0 {
-		return branches
-	}
-	best := slices.MaxFunc(rows, func(a, b proposal) int { return cmp.Compare(a.gain-a.cost, b.gain-b.cost) })
-	if branches == nil && !slices.ContainsFunc(rows, func(p proposal) bool { return p.fault == "" }) {
-		d.worst = cmp.Or(d.worst, best.fault)
-		return nil
-	}
-	return append([]proposal{best}, branches...)
 }
 
 // proposeRows doubts the worst row of each standing. strained says that some row is far enough out to look for a cause.
@@ -213,11 +202,10 @@ func (d *diagnosis) flowMeters() []int {
 	return meters
 }
 
-// proposeBranches opens branches that carry nothing, or much less than expected, and closes those that are open.
-func (d *diagnosis) proposeBranches() (proposals []proposal) {
+// proposeBranches opens branches that carry nothing, or much less than expected, and closes those that are open. It passes over the calm ones.
+func (d *diagnosis) proposeBranches(calm func(branch int) bool) (proposals []proposal) {
 	var silent, unwatched []int
 	meters, fitted, expected := d.flowMeters(), d.Solution().FromMVA, d.scene.Expected.FromMVA
-	calm := d.calmBranches()
 	for branch, meter := range meters {
 		switch {
 		case !d.scene.Topology.Closed[branch] || calm(branch):
@@ -261,36 +249,6 @@ func (d *diagnosis) proposeBranches() (proposals []proposal) {
 	return proposals
 }
 
-// calmBranches tells, on a large grid, at which branches no row is far enough out for a wrong state to be the cause.
-// Such a grid has idle branches everywhere, and each that is tried costs a power flow and a fit.
-func (d *diagnosis) calmBranches() func(branch int) bool {
-	g := d.engine.grid
-	if !Large(g) {
-		return func(int) bool { return false }
-	}
-	atBus, atBranch := make([]bool, len(g.Buses)), make([]bool, len(g.Branches))
-	for row := range d.Rows() {
-		if row < len(g.Meters) && d.admitted[row] == 0 {
-			continue
-		}
-		if gap, ok := d.Gap(row); !ok || gap.Sigmas()*gap.Sigmas() < costOfTrip || slices.Contains(d.best.liars, row) {
-			continue
-		}
-		if row < len(g.Meters) {
-			if atBus[g.MeterBus[row]] = true; g.MeterBranch[row] >= 0 {
-				atBus[g.BranchBuses[g.MeterBranch[row]][1]] = true
-			}
-		} else if q, index := d.Subject(row); q >= estimator.Reactance {
-			atBranch[index] = true
-		} else {
-			atBus[index] = true
-		}
-	}
-	return func(branch int) bool {
-		return !atBranch[branch] && !atBus[g.BranchBuses[branch][0]] && !atBus[g.BranchBuses[branch][1]]
-	}
-}
-
 // costOfOpening is for a branch that reads nothing. One that cuts buses off is
 // borne out by their meters, which outweigh a contact.
 func (d *diagnosis) costOfOpening(branch int) float64 {
@@ -320,6 +278,9 @@ func (d *diagnosis) prune() {
 	for _, branch := range d.engine.switching(d.best.open, d.evidence).Inferred {
 		if d.fits >= d.maxFits()*3/2 {
 			return
+		}
+		if Large(d.engine.grid) && d.plainlyCalledFor(branch) {
+			continue
 		}
 		a := d.best
 		if a.open = toggled(a.open, branch); d.try(a).misfit < d.best.misfit+worthKeeping {

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/sazt/sazt/internal/power/frequency"
 	"github.com/sazt/sazt/internal/power/grid"
@@ -66,7 +67,11 @@ func (p *predictor) predict(modes []generatorMode, withDynamic bool) prediction 
 				MW:     op.GenerationMW[i] - p.anchorMW[i],
 			}
 		}
-		r := p.frequency.Snapshot(startMW, p.totalLoadMW-out.static.ShedMW, p.steps)
+		steps := p.steps
+		if Large(p.grid) {
+			steps = merged(steps)
+		}
+		r := p.frequency.Snapshot(startMW, p.totalLoadMW-out.static.ShedMW, steps)
 		out.stress[n], out.peakHz = r.Stress, max(out.peakHz, r.PeakHz)
 		if r.PeakHz > p.params.Command.MaxPeakHz {
 			out.stress[n] += p.params.Command.HardPenalty
@@ -75,6 +80,20 @@ func (p *predictor) predict(modes []generatorMode, withDynamic bool) prediction 
 		}
 	}
 	return out
+}
+
+// merged adds up, in place, the steps that have one of the first few delays, so that there are few to sort.
+func merged(steps []frequency.Step) []frequency.Step {
+	const few = 8
+	kept := steps[:0]
+	for _, s := range steps {
+		if at := slices.IndexFunc(kept[:min(len(kept), few)], func(k frequency.Step) bool { return k.DelayS == s.DelayS }); at >= 0 {
+			kept[at].MW += s.MW
+		} else {
+			kept = append(kept, s)
+		}
+	}
+	return kept
 }
 
 // conditions words the hard conditions that a prediction breaks.

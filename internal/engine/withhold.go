@@ -108,7 +108,14 @@ func (w *withholding) moveMost(meters []int, mode meterMode) {
 	w.moveMost(meters[len(meters)/2:], mode)
 }
 
-func (w *withholding) spent() bool { return w.record.Scope.Candidates >= w.params.Robust.MaxTrials }
+// spent allows a large grid fewer trials, since each costs more.
+func (w *withholding) spent() bool {
+	trials := w.params.Robust.MaxTrials
+	if Large(w.grid) {
+		trials = trials * largeBuses / 2 / len(w.grid.Buses)
+	}
+	return w.record.Scope.Candidates >= trials
+}
 
 // try moves all the meters to mode if the gates allow it, and otherwise none.
 func (w *withholding) try(meters []int, mode meterMode) bool {

@@ -19,7 +19,8 @@ const (
 )
 
 // Abridgement marks a large grid's decision that the log has in short. It has no prior state, which is what the
-// epoch before it left, and none of the angles, loads and offsets that replay works out. Unfold puts back the rest.
+// epoch before it left, and none of the angles, loads, offsets and assisting
+// pseudo-measurements that replay works out. Unfold puts back the rest.
 type Abridgement struct {
 	Format int `json:"format"`
 	// Meters is how many the grid has, and Restricted has the mode of each that is not in full.
@@ -78,6 +79,9 @@ func (a *Abridger) Logged(g *grid.Grid, next engine.State) {
 
 func dropDerived(d *engine.CommandDecision) {
 	d.Estimate.AnglesRad, d.LoadMW, d.Losses.FlowOffsetMW = nil, nil, nil
+	if d.Estimate.Pseudo = slices.DeleteFunc(slices.Clone(d.Estimate.Pseudo), func(p engine.PseudoMeasurement) bool { return !p.Critical }); len(d.Estimate.Pseudo) == 0 {
+		d.Estimate.Pseudo = nil
+	}
 }
 
 func fullest(g *grid.Grid, flowMW []float64) *engine.Overload {

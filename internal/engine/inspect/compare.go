@@ -19,6 +19,8 @@ type comparer interface {
 	// excuse gives up an assumption about the grid, if that explains a gap of so
 	// many standard deviations better than a lie does, and reports whether it did.
 	excuse(sigmas float64) bool
+	// excusable reports whether some assumption, whose residual moves with a meter's, is about as far off as that.
+	excusable(sigmas float64, correlation func(row int) float64) bool
 	// forgetExcuses takes up again the assumptions that excuse gave up.
 	forgetExcuses()
 }
@@ -48,6 +50,8 @@ func (c *dcComparer) correlations(meter int) func(int) float64 {
 }
 
 func (*dcComparer) excuse(float64) bool { return false }
+
+func (*dcComparer) excusable(float64, func(int) float64) bool { return false }
 
 func (*dcComparer) forgetExcuses() {}
 
@@ -88,6 +92,16 @@ func (c acComparer) excuse(sigmas float64) bool {
 	}
 	c.sample.Loosen(row)
 	return true
+}
+
+func (c acComparer) excusable(sigmas float64, correlation func(int) float64) bool {
+	const related = 0.5
+	for row := len(c.readingsMW); row < c.sample.Rows(); row++ {
+		if gap, ok := c.sample.Gap(row); ok && gap.Sigmas()*gap.Sigmas() >= sigmas*sigmas-engine.BenefitOfDoubt && !(math.Abs(correlation(row)) < related) {
+			return true
+		}
+	}
+	return false
 }
 
 // stray is a reading's gap from what the outputs predict. It needs expectedMW.

@@ -33,6 +33,9 @@ type Inspector struct {
 	params engine.InspectionParams
 	// hearsWithheld lets a withheld meter object to one that has influence. Only the robust policy withholds so freely as to need it.
 	hearsWithheld bool
+	// On a large grid a fit may set many outliers aside, and there are fewer fits after the first.
+	large   bool
+	maxFits int
 	// chance is how far past the slack the noise of a large grid reaches, and 0 on any other.
 	chance float64
 	// capacityMW is what each meter's branch or bus is built to carry.
@@ -56,7 +59,12 @@ type Inspector struct {
 func New(e *engine.Engine) *Inspector {
 	meters := len(e.Grid().Meters)
 	p := e.Params().Inspection
+	large, maxFits := engine.Large(e.Grid()), p.MaxOutliers
+	if large {
+		maxFits = (maxFits + 1) / 2
+	}
 	return &Inspector{
+		large: large, maxFits: maxFits,
 		chance: max(min(engine.ChanceSigmas(e.Grid())-p.SlackSigmas, p.AccuseSigmas/2), 0),
 		fitter: e.NewFitter(), params: p, capacityMW: meterCapacitiesMW(e.Grid()),
 		hearsWithheld: e.Params().Policy == engine.Robust, doubt: make([]float64, meters), runs: make([]run, meters), dated: map[int]dated{},

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/sazt/sazt/internal/power/estimator"
 )
@@ -53,28 +54,49 @@ func (x *inspection) setOutliersAside(f fit, weights []float64, compared []bool)
 			}
 			break
 		}
-		if outliers == x.params.MaxOutliers {
+		if outliers == x.maxFits {
 			break
 		}
 		byGap := func(a, b int) int { return cmp.Compare(gaps[a].Sigmas(), gaps[b].Sigmas()) }
-		largest := slices.MaxFunc(checked, byGap)
-		if x.chance > 0 {
-			largest = slices.MaxFunc(outlying, byGap)
+		largest := []int{slices.MaxFunc(checked, byGap)}
+		if x.large {
+			slices.SortStableFunc(outlying, func(a, b int) int { return byGap(b, a) })
+			largest = x.unrelated(outlying, gaps)
 		}
-		if x.compare.excuse(gaps[largest].Sigmas()) {
+		if x.compare.excuse(gaps[largest[0]].Sigmas()) {
 			continue
 		}
-		worst, rivals := x.singleOut(largest, checked, gaps)
-		if rivals != nil && x.excess(worst, gaps[worst]) >= x.params.AccuseSigmas {
-			break // The wrong choice would leave a gross lie in the fit.
+		stuck := false
+		for _, meter := range largest {
+			worst, rivals := x.singleOut(meter, checked, gaps)
+			if rivals != nil && x.excess(worst, gaps[worst]) >= x.params.AccuseSigmas {
+				stuck = true // The wrong choice would leave a gross lie in the fit.
+				continue
+			}
+			f.gaps[worst], f.judged[worst], weights[worst] = gaps[worst], rivals == nil, 0
+			for _, rival := range rivals {
+				blurred[rival] = true
+			}
 		}
-		f.gaps[worst], f.judged[worst] = gaps[worst], rivals == nil
-		weights[worst] = 0
-		for _, meter := range rivals {
-			blurred[meter] = true
+		if stuck {
+			break
 		}
 	}
 	return f
+}
+
+// unrelated returns the first of these outliers, which are by falling gap, and each other
+// that no larger one moves and no assumption might explain. So one fit serves for liars that are far apart.
+func (x *inspection) unrelated(outlying []int, gaps []estimator.Gap) (apart []int) {
+	for tried := 0; len(outlying) > 0 && tried < x.params.MaxOutliers; tried++ {
+		meter := outlying[0]
+		correlation, sigmas := x.compare.correlations(meter), gaps[meter].Sigmas()
+		if tried == 0 || !x.compare.excusable(sigmas, correlation) {
+			apart = append(apart, meter)
+		}
+		outlying = slices.DeleteFunc(outlying[1:], func(other int) bool { return !(math.Abs(correlation(other))*sigmas < 1) })
+	}
+	return apart
 }
 
 // outlying reports whether a meter must be set aside before the others are judged. Among thousands, noise alone takes
@@ -102,10 +124,10 @@ func (x *inspection) measureGaps(gaps []estimator.Gap, wanted func(meter int) bo
 // whose residuals move together, straying from the outputs' prediction counts too.
 func (x *inspection) singleOut(largest int, meters []int, gaps []estimator.Gap) (worst int, rivals []int) {
 	squared := func(g estimator.Gap) float64 { return g.Sigmas() * g.Sigmas() }
-	alike, correlation := []int{largest}, x.compare.correlations(largest)
+	alike, correlations := []int{largest}, sync.OnceValue(func() func(int) float64 { return x.compare.correlations(largest) })
 	for _, meter := range meters {
 		if meter != largest && len(alike) <= maxRivals && squared(gaps[largest])-squared(gaps[meter]) < x.params.Margin &&
-			math.Abs(correlation(meter)) >= x.params.RivalCorrelation {
+			math.Abs(correlations()(meter)) >= x.params.RivalCorrelation {
 			alike = append(alike, meter)
 		}
 	}
