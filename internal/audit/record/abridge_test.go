@@ -18,6 +18,7 @@ import (
 )
 
 // abridgedLog has six epochs of a grid of 510 buses under attack, of which five are abridged in format 1.
+// writeLargeLog wrote it.
 //
 //go:embed testdata/released-abridged.jsonl.gz
 var abridgedLog []byte

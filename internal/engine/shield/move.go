@@ -44,7 +44,7 @@ func (p *picture) drive(toMW []float64) (straight bool) {
 		at[0], at[1] = at[0]+beforeMW-dampedMWPerHz*fromHz, at[1]+afterMW-dampedMWPerHz*toHz
 		straight = straight && stopBefore == stopAfter
 	}
-	p.solveWith(p.fromGenerators, p.angles)
+	p.solveWith(&p.fromGenerators, p.angles)
 	return straight
 }
 
@@ -83,13 +83,9 @@ func (p *picture) byFlows(toMW []float64) (allowed float64, b safety.Breach, exa
 		return allowed, b, true
 	}
 	exact = p.drive(toMW)
-	all, angles := p.rated, p.angles
-	for i := range all {
-		r := &all[i]
-		beforeMW, afterMW := r.flowMW(angles)
-		if farMW := beforeMW + ample*(afterMW-beforeMW); r.lowMW <= farMW && farMW <= r.highMW {
-			continue
-		}
+	for i := p.gaps.NextBeyond(0, p.angles, ample); i >= 0; i = p.gaps.NextBeyond(i+1, p.angles, ample) {
+		r := &p.rated[i]
+		beforeMW, afterMW := r.flowMW(p.angles)
 		share := min(part(beforeMW, afterMW, r.highMW), part(-beforeMW, -afterMW, -r.lowMW))
 		if d := &p.doubts[i]; share < min(allowed, 1) {
 			b = safety.Breach{Reason: policy.UnsafeFlow, Index: d.branch, Value: d.loading(afterMW)}

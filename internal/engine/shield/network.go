@@ -5,12 +5,13 @@ import (
 	"slices"
 
 	"github.com/sazt/sazt/internal/power/grid"
+	"github.com/sazt/sazt/internal/power/lanes"
 	"github.com/sazt/sazt/internal/power/sparse"
 )
 
 // pair is one quantity in two states of the grid, such as before a move and
 // after it. Solving for both at once costs little more than for one.
-type pair [2]float64
+type pair = lanes.Pair
 
 // coupling is an entry of a triangular factor: it takes weight times one bus's value from another's.
 type coupling struct {
@@ -18,11 +19,11 @@ type coupling struct {
 	weight   float64
 }
 
-func sweep(x []pair, couplings []coupling) {
+func sweepOf(couplings []coupling) (s lanes.Sweep) {
 	for _, c := range couplings {
-		from, to := &x[c.from], &x[c.to]
-		to[0], to[1] = to[0]-c.weight*from[0], to[1]-c.weight*from[1]
+		s.Add(c.weight, int(c.from), int(c.to))
 	}
+	return s
 }
 
 // interleaved gives the same sweep in the order in which each coupling's values
@@ -52,9 +53,9 @@ type network struct {
 	grid.Topology
 	open              []int
 	lines             []line
-	forward, backward []coupling
+	forward, backward lanes.Sweep
 	// fromGenerators is the part of forward that has any effect when only generators inject.
-	fromGenerators []coupling
+	fromGenerators lanes.Sweep
 	// reactance is the inverse of each bus's pivot, or 0 for the slack and for a bus that is cut off.
 	reactance []float64
 }
@@ -78,6 +79,7 @@ func newNetwork(g *grid.Grid, pattern *sparse.Pattern, open []int) *network {
 			entries[from][slices.Index(pattern.Later[from], to)] -= susceptance
 		}
 	}
+	var forward, backward []coupling
 	for _, bus := range pattern.Order {
 		if bus == n.Slack || !n.Live(bus) {
 			continue
@@ -93,7 +95,7 @@ func newNetwork(g *grid.Grid, pattern *sparse.Pattern, open []int) *network {
 			if weight == 0 {
 				continue
 			}
-			n.forward, n.backward = append(n.forward, coupling{int32(bus), int32(a), weight}), append(n.backward, coupling{int32(a), int32(bus), weight})
+			forward, backward = append(forward, coupling{int32(bus), int32(a), weight}), append(backward, coupling{int32(a), int32(bus), weight})
 			diagonal[a] -= weight * column[i]
 			at := 0
 			for j := i + 1; j < len(later); j++ {
@@ -102,15 +104,17 @@ func newNetwork(g *grid.Grid, pattern *sparse.Pattern, open []int) *network {
 			}
 		}
 	}
-	slices.Reverse(n.backward)
-	n.forward, n.backward = interleaved(n.forward, len(g.Buses)), interleaved(n.backward, len(g.Buses))
+	slices.Reverse(backward)
+	forward = interleaved(forward, len(g.Buses))
+	n.forward, n.backward = sweepOf(forward), sweepOf(interleaved(backward, len(g.Buses)))
 	fed := make([]bool, len(g.Buses))
 	for _, bus := range g.GeneratorBus {
 		fed[bus] = true
 	}
-	for _, c := range n.forward {
+	for _, c := range forward {
 		if fed[c.from] {
-			fed[c.to], n.fromGenerators = true, append(n.fromGenerators, c)
+			fed[c.to] = true
+			n.fromGenerators.Add(c.weight, int(c.from), int(c.to))
 		}
 	}
 	return n
@@ -118,14 +122,15 @@ func newNetwork(g *grid.Grid, pattern *sparse.Pattern, open []int) *network {
 
 // solve turns each bus's injection into its angle, scaled so that a line's flow
 // in MW is its susceptance times the difference. The slack takes any mismatch.
-func (n *network) solve(x []pair) { n.solveWith(n.forward, x) }
+func (n *network) solve(x []pair) { n.solveWith(&n.forward, x) }
 
-func (n *network) solveWith(forward []coupling, x []pair) {
-	sweep(x, forward)
+func (n *network) solveWith(forward *lanes.Sweep, x []pair) {
+	forward.Run(x)
+	x = x[:len(n.reactance)]
 	for bus, r := range n.reactance {
 		x[bus][0], x[bus][1] = r*x[bus][0], r*x[bus][1]
 	}
-	sweep(x, n.backward)
+	n.backward.Run(x)
 }
 
 func (l *line) flowMW(angles []pair) (first, second float64) {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sazt/sazt/internal/power/lanes"
 	"github.com/sazt/sazt/internal/site/safety"
 )
 
@@ -52,7 +53,8 @@ type picture struct {
 	loadMW              []float64
 	nominalHz, marginMW float64
 	edges               [2]bandEdge
-	// rated and doubts are in step.
+	// rated, gaps and doubts are in step. gaps is rated in the form in which it is searched.
+	gaps   lanes.Gaps
 	rated  []rated
 	doubts []doubt
 	// guessHz is where the frequency settles at the outlook's setpoints.
@@ -88,6 +90,10 @@ func (s *Shield) newPicture(o safety.Outlook, open []int) (*picture, error) {
 		p.edges[i] = e
 	}
 	p.shareMargins(o)
+	p.gaps.Grow(len(p.rated))
+	for _, r := range p.rated {
+		p.gaps.Add(r.susceptance, int(r.from), int(r.to), r.lowMW, r.highMW)
+	}
 	return p, nil
 }
 
@@ -154,6 +160,7 @@ func (s *Shield) rateBranches(p *picture, o safety.Outlook) {
 	}
 	flowMW := p.flowsMW(p.angles)
 	drifted := p.drifted(o, totalMW)
+	p.rated, p.doubts = make([]rated, 0, len(flowMW)), make([]doubt, 0, len(flowMW))
 	p.driveLoad(totalMW)
 	for branch, mw := range flowMW {
 		ratingMW := l.RatingScale * g.Branches[branch].RateMW

@@ -36,12 +36,8 @@ type Shield struct {
 
 // New prepares for screens on g.
 func New(g *grid.Grid) *Shield {
-	ends := make([][]int, len(g.BranchBuses))
-	for branch := range ends {
-		ends[branch] = g.BranchBuses[branch][:]
-	}
 	return &Shield{
-		grid: g, machines: g.Machines(), droopMWPerHz: g.DroopsMWPerHz(), pattern: sparse.NewPattern(len(g.Buses), ends),
+		grid: g, machines: g.Machines(), droopMWPerHz: g.DroopsMWPerHz(), pattern: grid.PatternOf(g),
 		acNetwork: sync.OnceValue(func() *flow.Network { return flow.NewNetwork(g) }),
 	}
 }

@@ -40,3 +40,11 @@ func sumSquaresAVX2(dst, src []Row, steps []step)
 
 //go:noescape
 func weighAVX2(sums *[4]float64, rows *[WeighedRows]Row, c *Change, curve *[4]float64, last, perPlace float64)
+
+// These two need only SSE2, which every amd64 processor has.
+
+//go:noescape
+func sweep(x []Pair, steps []step)
+
+//go:noescape
+func countWithin(x []Pair, gaps []gap, reach float64) int

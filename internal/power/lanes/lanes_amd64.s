@@ -147,3 +147,72 @@ four:
 	VMOVUPD Y15, (AX)
 	VZEROUPPER
 	RET
+
+// PAIRS leaves the offsets of the step at BX's pairs in AX and DX, and its weight twice in X0.
+#define PAIRS \
+	MOVL (BX), AX; \
+	MOVL 4(BX), DX; \
+	MOVSD 8(BX), X0; \
+	ADDQ AX, AX; \
+	ADDQ DX, DX; \
+	UNPCKLPD X0, X0
+
+// func sweep(x []Pair, steps []step)
+TEXT ·sweep(SB), NOSPLIT, $0-48
+	MOVQ x_base+0(FP), SI
+	MOVQ steps_base+24(FP), BX
+	MOVQ steps_len+32(FP), CX
+	TESTQ CX, CX
+	JEQ done
+	PCALIGN $32
+
+next:
+	PAIRS
+	MOVUPD (SI)(AX*8), X1
+	MOVUPD (SI)(DX*8), X2
+	MULPD X0, X1
+	SUBPD X1, X2
+	MOVUPD X2, (SI)(DX*8)
+	ADDQ $16, BX
+	DECQ CX
+	JNE next
+
+done:
+	RET
+
+// func countWithin(x []Pair, gaps []gap, reach float64) int
+TEXT ·countWithin(SB), NOSPLIT, $0-64
+	MOVQ x_base+0(FP), SI
+	MOVQ gaps_base+24(FP), BX
+	MOVQ gaps_len+32(FP), CX
+	MOVSD reach+48(FP), X3
+	XORQ DI, DI
+	TESTQ CX, CX
+	JEQ done
+	PCALIGN $32
+
+next:
+	PAIRS
+	MOVUPD (SI)(AX*8), X1
+	MOVUPD (SI)(DX*8), X2
+	SUBPD X2, X1
+	MULPD X0, X1
+	PSHUFD $0xee, X1, X2
+	SUBSD X1, X2
+	MULSD X3, X2
+	ADDSD X1, X2
+
+	// A NaN sets the carry too.
+	UCOMISD 16(BX), X2
+	JCS done
+	MOVSD 24(BX), X1
+	UCOMISD X2, X1
+	JCS done
+	ADDQ $32, BX
+	INCQ DI
+	CMPQ DI, CX
+	JLT next
+
+done:
+	MOVQ DI, ret+56(FP)
+	RET

@@ -78,3 +78,42 @@ func TestWeighGivesTheBitsOfItsPlainVersion(t *testing.T) {
 		}
 	}
 }
+
+func TestPairsGiveTheBitsOfTheirPlainVersions(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 0))
+	beyond := 0
+	for round := range 60 {
+		var (
+			s Sweep
+			g Gaps
+		)
+		x := make([]Pair, 7)
+		for i := range x {
+			x[i] = Pair{random.NormFloat64(), random.NormFloat64()}
+		}
+		for range round / 2 {
+			s.Add(random.NormFloat64()/4, random.IntN(len(x)), random.IntN(len(x)))
+			g.Add(random.NormFloat64(), random.IntN(len(x)), random.IntN(len(x)), -3*random.Float64(), 3*random.Float64())
+		}
+		want := slices.Clone(x)
+		plainSweep(want, s.steps)
+		if s.Run(x); !slices.Equal(x, want) {
+			t.Fatalf("round %d: %v, want %v", round, x, want)
+		}
+		if round%3 == 0 {
+			x[round%7][round%2] = math.NaN()
+		}
+		for start := range len(g.gaps) + 1 {
+			want := start + plainCountWithin(x, g.gaps[start:], 1.1)
+			if beyond++; want == len(g.gaps) {
+				want, beyond = -1, beyond-1
+			}
+			if got := g.NextBeyond(start, x, 1.1); got != want {
+				t.Fatalf("round %d from %d: %d, want %d", round, start, got, want)
+			}
+		}
+	}
+	if beyond < 100 {
+		t.Errorf("only %d gaps left their range", beyond)
+	}
+}
