@@ -106,7 +106,7 @@ func (r *replayer) configure(line []byte) error {
 	}
 	g, err := grid.New(settings.Grid)
 	if err == nil && !settings.Sparse {
-		g, err = grid.WithDenseAngles(g)
+		g, err = grid.WithDenseModel(g)
 	}
 	if err != nil {
 		return err

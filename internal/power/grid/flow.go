@@ -25,12 +25,8 @@ func (g *Grid) AnglesRad(generationMW, loadMW []float64) []float64 {
 		injectionMW[g.GeneratorBus[i]] += mw
 	}
 	floats.Sub(injectionMW, g.busOffsetMW)
-	if g.radPerMW != nil {
-		angles := make([]float64, g.States)
-		for s := range angles {
-			angles[s] = floats.Dot(g.radPerMW.RawRowView(s), injectionMW)
-		}
-		return angles
+	if g.dense != nil {
+		return g.dense.anglesRad(injectionMW)
 	}
 	g.linear.solve(injectionMW)
 	angles := slices.Delete(injectionMW, g.reference, g.reference+1)

@@ -83,8 +83,8 @@ type Grid struct {
 
 	pattern *sparse.Pattern
 	linear  *linear
-	// radPerMW has a row for each state and a column for each bus. Only WithDenseAngles makes it.
-	radPerMW *mat.Dense
+	// dense, if not nil, answers in place of linear.
+	dense *dense
 
 	reference                               int
 	busIndex                                map[int]int
@@ -132,8 +132,8 @@ func (g *Grid) Switched(t Topology) (*Grid, error) {
 	if s.linear, err = newLinear(&s); err != nil {
 		return nil, err
 	}
-	if g.radPerMW != nil {
-		return WithDenseAngles(&s)
+	if g.dense != nil {
+		return WithDenseModel(&s)
 	}
 	if s.PTDF = nil; g.PTDF != nil {
 		return WithPTDF(&s), nil

@@ -94,6 +94,27 @@ func TestSensitivitiesAreWhatAnInjectionDoes(t *testing.T) {
 	}
 }
 
+func TestTheDenseModelIsTheSparseOne(t *testing.T) {
+	sparse := gridtest.Awkward(1, 40, 7)
+	dense, err := grid.WithDenseModel(sparse)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var answers [2][]float64
+	for i, whole := range []*grid.Grid{sparse, dense} {
+		g, err := whole.Switched(whole.Connect([]int{2, 9}))
+		if err != nil {
+			t.Fatal(err)
+		}
+		flowsMW := make([]float64, len(g.Branches))
+		g.SolveFlowsMW(flowsMW, g.BaseLoadMW)
+		answers[i] = slices.Concat(flowsMW, g.AnglesRad(nil, g.BaseLoadMW), g.Sensitivity(5))
+	}
+	if !floats.EqualApprox(answers[0], answers[1], 1e-9) || slices.Equal(answers[0], answers[1]) {
+		t.Errorf("they are %g apart; want them to differ by rounding alone", floats.Distance(answers[0], answers[1], math.Inf(1)))
+	}
+}
+
 func TestReactancesMayCancelAtABusButNotRoundALoop(t *testing.T) {
 	c := triangle()
 	c.Branches[2].XPU = -0.1 // Bus 10 then has no susceptance of its own, and bus 30 is as good as joined to the reference.

@@ -87,6 +87,10 @@ func (l *linear) solve(x []float64) {
 // SolveFlowsMW writes into flowsMW each branch's flow under these injections,
 // one for each bus. The reference bus takes any mismatch.
 func (g *Grid) SolveFlowsMW(flowsMW, injectionMW []float64) {
+	if g.dense != nil {
+		g.dense.solveFlowsMW(flowsMW, injectionMW)
+		return
+	}
 	scratch := g.linear.scratch.Get().(*[]float64)
 	defer g.linear.scratch.Put(scratch)
 	angles := *scratch
@@ -102,6 +106,9 @@ func (g *Grid) SolveFlowsMW(flowsMW, injectionMW []float64) {
 // Sensitivity returns what a branch's flow gains for each MW that each bus sends to the
 // reference bus, which is that branch's row of the PTDF. It costs as much as one DC flow.
 func (g *Grid) Sensitivity(branch int) []float64 {
+	if g.dense != nil {
+		return mat.Row(nil, branch, g.dense.ptdf)
+	}
 	row, l := make([]float64, len(g.Buses)), g.linear.lines[branch]
 	row[l.from] += l.susceptance
 	row[l.to] -= l.susceptance
