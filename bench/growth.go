@@ -119,10 +119,10 @@ func (s *simulator) stop() {
 
 // victims takes two of the branches that lie in a loop, by their flows: the heaviest for the lie, and
 // the one a tenth of the way down for the trip, which the simulated grid must survive.
-func victims(gridFile string, flowsMW map[string]float64) (lied string, trip int, tripped string, err error) {
+func victims(gridFile string, flowsMW map[string]float64) (lied, tripped string, err error) {
 	g, err := config.ReadGrid(gridFile)
 	if err != nil {
-		return "", 0, "", err
+		return "", "", err
 	}
 	var looped []int
 	for branch := range g.Branches {
@@ -133,8 +133,7 @@ func victims(gridFile string, flowsMW map[string]float64) (lied string, trip int
 	slices.SortStableFunc(looped, func(a, b int) int {
 		return cmp.Compare(math.Abs(flowsMW[g.BranchIDs[b]]), math.Abs(flowsMW[g.BranchIDs[a]]))
 	})
-	trip = looped[len(looped)/10]
-	return g.BranchIDs[looped[0]], trip, g.BranchIDs[trip], nil
+	return g.BranchIDs[looped[0]], g.BranchIDs[looped[len(looped)/10]], nil
 }
 
 // guardSimulator has a meter add half to its flow from a third of the run on, and opens a branch after two thirds.
@@ -149,7 +148,7 @@ func (b *bench) guardSimulator(script, gridFile string) (r growthRun, err error)
 		return r, err
 	}
 	defer sim.stop()
-	lied, trip, tripped, err := victims(gridFile, sim.truth.FlowsMW)
+	lied, tripped, err := victims(gridFile, sim.truth.FlowsMW)
 	if err != nil {
 		return r, err
 	}
@@ -166,18 +165,14 @@ func (b *bench) guardSimulator(script, gridFile string) (r growthRun, err error)
 		return r, fmt.Errorf("%w\n%s", err, &p.stderr)
 	}
 	r.servingS = time.Since(start).Seconds()
-	// Each order returns the date at which it was given.
-	orderLater := func(format string, args ...any) (time.Time, error) {
-		select {
-		case <-b.ctx.Done():
-		case <-time.After(time.Duration(epochs/3) * time.Second):
-		}
-		at := time.Now()
-		return at, cmp.Or(b.ctx.Err(), sim.order(format, args...))
+	third := time.Duration(epochs/3) * time.Second
+	b.pause(third)
+	liedAt := time.Now()
+	if err := sim.order(`{"times": {%q: 1.5}}`, r.liar); err != nil {
+		return r, err
 	}
-	liedAt, errLie := orderLater(`{"times": {%q: 1.5}}`, r.liar)
-	trippedAt, errTrip := orderLater(`{"open": %q}`, tripped)
-	if err := errors.Join(errLie, errTrip); err != nil {
+	b.pause(third)
+	if r.recognisedIn, err = b.trip(sim, dir, r.tripped); err != nil {
 		return r, err
 	}
 	// The peak that Wait reports would be at least this process's own, from before the exec.
@@ -192,17 +187,43 @@ func (b *bench) guardSimulator(script, gridFile string) (r growthRun, err error)
 	if r.Summary, err = p.summary(); err != nil {
 		return r, err
 	}
-	return r, r.readDecisions(dir, liedAt, trippedAt, trip)
+	return r, r.readDecisions(dir, liedAt)
 }
 
-// readDecisions finds in the audit log how the gateway met the lie and the trip. A liar that has its influence back at the end was not caught.
-func (r *growthRun) readDecisions(dir string, liedAt, trippedAt time.Time, trip int) error {
-	r.caughtIn, r.recognisedIn = math.Inf(1), math.Inf(1)
-	var (
-		sinceLie, sinceTrip float64
-		wasNormal           bool
-		others              = map[string]bool{}
-	)
+func (b *bench) pause(d time.Duration) {
+	select {
+	case <-b.ctx.Done():
+	case <-time.After(d):
+	}
+}
+
+// trip opens a branch, and counts the epochs until a certified estimate has it open and without flow.
+func (b *bench) trip(sim *simulator, dir, branch string) (epochs float64, err error) {
+	operator, err := api.Dial(dir)
+	if err != nil {
+		return 0, err
+	}
+	before, err := operator.Status(b.ctx)
+	if err = errors.Join(err, sim.order(`{"open": %q}`, branch)); err != nil {
+		return 0, err
+	}
+	for range 7 {
+		b.pause(time.Second)
+		s, err := operator.Status(b.ctx)
+		if err != nil {
+			return 0, err
+		}
+		if shown := s.Branches[branch]; !shown.Closed && s.Regime == engine.NormalCurrent && shown.FlowMW != nil && *shown.FlowMW == 0 {
+			return float64(s.Epoch - before.Epoch), nil
+		}
+	}
+	return math.Inf(1), nil
+}
+
+// readDecisions finds in the audit log how the gateway met the lie. A liar that has its influence back at the end was not caught.
+func (r *growthRun) readDecisions(dir string, liedAt time.Time) error {
+	r.caughtIn = math.Inf(1)
+	sinceLie, others := 0.0, map[string]bool{}
 	for line, err := range audit.Records(dir) {
 		if err != nil {
 			return err
@@ -214,16 +235,9 @@ func (r *growthRun) readDecisions(dir string, liedAt, trippedAt time.Time, trip 
 		if err := json.Unmarshal(line.Line, &d); err != nil {
 			return err
 		}
-		if wasNormal && slices.Equal(d.Prior.Open, []int{trip}) { // That is the last epoch's topology.
-			r.recognisedIn = min(r.recognisedIn, sinceTrip)
-		}
 		if line.Time.After(liedAt) {
 			sinceLie++
 		}
-		if line.Time.After(trippedAt) {
-			sinceTrip++
-		}
-		wasNormal = d.Regime == engine.NormalCurrent
 		for _, c := range slices.Concat(d.Telemetry.Changes, d.Command.Changes) {
 			switch {
 			case c.Unit != r.liar || sinceLie == 0:

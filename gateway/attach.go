@@ -3,7 +3,6 @@ package gateway
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -150,11 +149,7 @@ func (g *Gateway) letClientsIn() {
 func (g *Gateway) publishMap() error {
 	path := filepath.Join(g.stateDir, statedir.MapFile)
 	g.closers = append(g.closers, func() { _ = os.Remove(path) })
-	data, err := json.Marshal(addressmap.Of(g.site))
-	if err != nil {
-		return err
-	}
-	return statedir.Replace(path, data, 0o644)
+	return statedir.ReplaceFrom(path, 0o644, addressmap.Of(g.site).WriteJSON)
 }
 
 func (g *Gateway) publishEndpoints() error {

@@ -23,6 +23,7 @@ import (
 func serve(ctx context.Context, g *gateway.Gateway, s *settings, cfg config.Config, reloads reloadRequests, guarded string) error {
 	printBanner(prose(*s.asJSON), g.Endpoints(), s, cfg, guarded)
 	printEmulation(prose(*s.asJSON), &cfg)
+	s.setup = config.Setup{} // The gateway has its own, and a large grid's is many megabytes.
 	stop := reloads.follow(g, s)
 	g.Run(ctx, s.epochs)
 	stop()

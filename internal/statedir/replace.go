@@ -2,6 +2,7 @@ package statedir
 
 import (
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -11,8 +12,19 @@ import (
 // whenever the process dies, but a power cut may leave it old or empty. Only one
 // goroutine may write the file.
 func Replace(path string, data []byte, perm os.FileMode) error {
+	return ReplaceFrom(path, perm, func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	})
+}
+
+// ReplaceFrom is Replace for a file that is too large to hold in memory.
+func ReplaceFrom(path string, perm os.FileMode, write func(io.Writer) error) error {
 	partial := filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".partial")
-	err := os.WriteFile(partial, data, perm)
+	file, err := os.OpenFile(partial, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, perm)
+	if err == nil {
+		err = errors.Join(write(file), file.Close())
+	}
 	if err == nil {
 		err = swapIn(partial, path)
 	}

@@ -3,6 +3,7 @@ package mqttd
 import (
 	"strings"
 	"sync"
+	"sync/atomic"
 )
 
 // maxTriedPatterns bounds the work of Wanted, whatever clients subscribe to.
@@ -12,6 +13,8 @@ const maxTriedPatterns = 16
 type audience struct {
 	mu              sync.RWMutex
 	exact, patterns map[string]int
+	// held is the sum of their counts.
+	held atomic.Int64
 }
 
 func isPattern(filter string) bool { return strings.ContainsAny(filter, "+#") }
@@ -21,6 +24,7 @@ func (a *audience) count(routed string, change int) {
 	filter, _ := unescape(routed) // It is one that escape has made.
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	a.held.Add(int64(change))
 	holders := a.exact
 	if isPattern(filter) {
 		holders = a.patterns
@@ -33,6 +37,9 @@ func (a *audience) count(routed string, change int) {
 // Wanted is false only if no session, connected or kept, has a filter that matches the topic.
 func (s *Server) Wanted(topic string) bool {
 	a := &s.audience
+	if a.held.Load() == 0 {
+		return false
+	}
 	a.mu.RLock()
 	defer a.mu.RUnlock()
 	if a.exact[topic] > 0 || len(a.patterns) > maxTriedPatterns {
