@@ -60,6 +60,7 @@ paths:
     get:
       summary: Prometheus metrics
       x-role: viewer
+      parameters: [{name: brief, in: query, allowEmptyValue: true, schema: {type: string}, description: "No series for a unit, branch, bus or device that is calm"}]
       responses:
         "200":
           description: Success
@@ -83,6 +84,15 @@ paths:
         The events are hello (a Hello, first), estimate (an Estimate, when the epoch has changed), status
         (a Status, every 300 ms) and entry (an Entry; the last 512 come at the start).
       x-role: viewer
+      parameters:
+        - name: brief
+          in: query
+          allowEmptyValue: true
+          schema: {type: string}
+          description: >-
+            A lighter stream, which the page uses. After a status come changes, each a Status whose units, devices, branches and
+            buses hold only the entries that differ; a later status replaces them all. Figures are rounded, meters have no reading
+            or age, and an estimate has no flows. It takes gzip, and with over 1,000 units it has one turn a second.
       responses:
         "200":
           description: Success
@@ -307,6 +317,8 @@ components:
         regime: {type: string}
         policy: {type: string}
         node: {type: string}
+        standby: {type: boolean, description: "An engine that waits to take over. Its fallback, units, devices and zones say nothing of the plant."}
+        active_engine: {type: string, description: "The engine that a standby stands by for, if it knows of one"}
         frequency_hz: {type: [number, "null"]}
         demand_mw: {type: [number, "null"]}
         forecast_mw: {type: [number, "null"]}
@@ -471,6 +483,7 @@ components:
       properties:
         unit: {type: string}
         history: {type: array, items: {$ref: "#/components/schemas/Sample"}}
+        state: {$ref: "#/components/schemas/Unit"}
         ladder: {type: object, additionalProperties: {type: number}}
         latest: {$ref: "#/components/schemas/Explanation"}
         last_change: {$ref: "#/components/schemas/Explanation"}
@@ -498,6 +511,7 @@ components:
         ruled_out: {type: array, items: {$ref: "#/components/schemas/Exclusion"}}
         unrestricted: {$ref: "#/components/schemas/Unrestricted"}
         notes: {type: array, items: {type: string}}
+        weights: {type: object, description: What each term is multiplied by in a candidate's objective, additionalProperties: {type: number}}
     Change:
       type: object
       properties:

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/sazt/sazt/internal/api"
@@ -24,12 +25,15 @@ type membership struct {
 	lease *cluster.Lease
 	// inheritedEpoch is the epoch of the state that the term began with.
 	inheritedEpoch uint64
+	// leader is the engine that this one last saw holding the lease, while it stood by.
+	leader atomic.Pointer[string]
 }
 
 // join connects an engine or an edge to its cluster.
 func (g *Gateway) join(o Options) (err error) {
 	c := g.started.Cluster
 	g.node = cluster.Node{Name: o.Engine + o.Zone, Cluster: c, StateDir: g.stateDir, Epoch: g.timing.Epoch, Journal: g.journal, Clock: g.clock}
+	g.node.Sees = func(active string) { g.leader.Store(&active) }
 	isEdge := c != nil && o.Engine == "" && c.Zones[o.Zone] != nil
 	if !isEdge && (c == nil || o.Zone != "" || !slices.Contains(c.Engines, o.Engine)) {
 		return fmt.Errorf("the configuration's cluster has no such engine or zone as %q", g.node.Name)
@@ -102,6 +106,7 @@ func (g *Gateway) beginTerm(lease *cluster.Lease) {
 	defer g.deciding.Unlock()
 	g.lease, g.files = lease, sharedState{lease}
 	g.zones.Lead(lease)
+	g.leader.Store(nil)
 	g.inForce, g.findings, g.reserved, g.stored = false, nil, 0, g.enforced
 	defer func() { g.inheritedEpoch = g.state.Epoch }()
 	if g.basis = 0; lease.Inherited == nil {

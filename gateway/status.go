@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"maps"
 	"time"
 
@@ -17,6 +18,7 @@ type outlook struct {
 	zone                    zone
 	began                   time.Time
 	node                    string
+	standby                 bool
 	last                    record.Decision
 	picture                 *picture
 	params                  engine.Params
@@ -29,7 +31,7 @@ type outlook struct {
 
 func (g *Gateway) publishOutlook() {
 	o := &outlook{
-		zone: g.zone, began: g.began, node: g.describeNode(), last: g.last, picture: g.picture, params: g.engine.Params(), deadline: g.config.Deadline,
+		zone: g.zone, began: g.began, node: g.describeNode(), standby: g.zones != nil && g.lease == nil, last: g.last, picture: g.picture, params: g.engine.Params(), deadline: g.config.Deadline,
 		belief: g.belief, generatorBelief: g.engine.GeneratorBeliefs(g.belief),
 		reasons: maps.Clone(g.reasons), overrides: maps.Clone(g.overrides), summary: g.summary,
 	}
@@ -46,6 +48,9 @@ func (g *Gateway) Status() Status {
 	o := g.outlook.Load()
 	s := o.zone.Status()
 	s.Node, s.Listeners = o.node, statedir.OpenListeners(g.endpoints.Load())
+	if s.Standby = o.standby; s.Standby {
+		s.ActiveEngine = *cmp.Or(g.leader.Load(), new(""))
+	}
 	s.Epoch, s.Regime, s.Policy = o.last.Epoch, o.last.Regime, o.params.Policy
 	s.Statistic, s.Threshold = o.last.Command.Estimate.Statistic, o.last.Command.Estimate.Threshold
 	g.describeGrid(&s, o.picture, o.params.RatingScale)

@@ -203,7 +203,10 @@ func TestStandbyEngineTakesOverWithTheOverrides(t *testing.T) {
 		t.Errorf("the successor is at epoch %d, after %d, with gen-13 %+v", status.Epoch, epoch, status.Units["gen-13"])
 	}
 	s.nodes[first].pull(false)
-	testbed.Eventually(t, "the deposed engine stands by", func() bool { return strings.HasSuffix(s.nodes[first].Status().Node, "standby") })
+	testbed.Eventually(t, "the deposed engine stands by", func() bool {
+		status := s.nodes[first].Status()
+		return strings.HasSuffix(status.Node, "standby") && status.Standby && status.ActiveEngine != "" && status.ActiveEngine != first
+	})
 	s.checkVersionsOnlyRise(t)
 	if replay, err := record.ReplayLog(s.nodes[second].dir); err != nil || replay.Epochs == 0 || replay.Different != 0 {
 		t.Errorf("replay = %+v, %v", replay, err)

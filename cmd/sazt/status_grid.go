@@ -9,11 +9,7 @@ import (
 	"strings"
 
 	"github.com/sazt/sazt/internal/api"
-	"github.com/sazt/sazt/internal/audit/journal"
 )
-
-// listedLoading is the share of its rating from which a branch is listed unasked.
-const listedLoading = 0.8
 
 // byNumbers sorts names such as 2-6 and 10-21 by the numbers in them.
 func byNumbers(a, b string) int {
@@ -52,9 +48,23 @@ func percent(share *float64) string {
 	return fmt.Sprintf("%.0f%%", 100**share)
 }
 
+// listBranches puts overloads first, then what is open or inferred, then the rest of the loaded.
 func listBranches(table io.Writer, s api.Status, all bool) {
-	heading := "\nBRANCH\tSTATE\tFLOW MW\tLOADING\n"
-	for _, name := range slices.SortedFunc(maps.Keys(s.Branches), byNumbers) {
+	urgency := func(b api.Branch) float64 {
+		switch loading := *cmp.Or(b.Loading, new(0.0)); {
+		case b.Calm():
+			return 0
+		case !b.Closed || b.Inferred:
+			return max(loading, 1)
+		default:
+			return loading
+		}
+	}
+	names := slices.DeleteFunc(slices.Collect(maps.Keys(s.Branches)), func(name string) bool { return !all && s.Branches[name].Calm() })
+	slices.SortFunc(names, func(a, b string) int {
+		return cmp.Or(cmp.Compare(urgency(s.Branches[b]), urgency(s.Branches[a])), byNumbers(a, b))
+	})
+	list(table, "\nBRANCH\tSTATE\tFLOW MW\tLOADING\n", names, all, func(name string) string {
 		b, state := s.Branches[name], "closed"
 		if !b.Closed {
 			state = "open"
@@ -62,25 +72,20 @@ func listBranches(table io.Writer, s api.Status, all bool) {
 		if b.Inferred {
 			state += ", inferred"
 		}
-		if all || !b.Closed || b.Inferred || b.Loading != nil && *b.Loading >= listedLoading {
-			fmt.Fprintf(table, "%s%s\t%s\t%s\t%s\n", heading, name, state, optional("%.1f", b.FlowMW), percent(b.Loading))
-			heading = ""
-		}
-	}
+		return fmt.Sprintf("%s\t%s\t%s\t%s", name, state, optional("%.1f", b.FlowMW), percent(b.Loading))
+	})
 }
 
 // listBuses leaves out a live bus that has no voltage, as on DC physics, even if all are asked for.
 func listBuses(table io.Writer, s api.Status, all bool) {
-	heading := "\nBUS\tSTATE\tVOLTAGE PU\n"
-	for _, number := range slices.SortedFunc(maps.Keys(s.Buses), byNumbers) {
+	calm := s.CalmBuses()
+	numbers := slices.DeleteFunc(slices.Collect(maps.Keys(s.Buses)), func(number string) bool { return calm(number) && (!all || s.Buses[number].VoltagePU == nil) })
+	slices.SortFunc(numbers, byNumbers)
+	list(table, "\nBUS\tSTATE\tVOLTAGE PU\n", numbers, all, func(number string) string {
 		b, state := s.Buses[number], "live"
 		if b.CutOff {
 			state = "cut off"
 		}
-		alarmed := slices.ContainsFunc(s.Alarms, func(a journal.Alarm) bool { return a.Name == "voltage:"+number })
-		if b.CutOff || alarmed || all && b.VoltagePU != nil {
-			fmt.Fprintf(table, "%s%s\t%s\t%s\n", heading, number, state, optional("%.3f", b.VoltagePU))
-			heading = ""
-		}
-	}
+		return fmt.Sprintf("%s\t%s\t%s", number, state, optional("%.3f", b.VoltagePU))
+	})
 }

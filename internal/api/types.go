@@ -45,6 +45,10 @@ type Status struct {
 	// Node says which part of a cluster answers, and Zones what an engine knows of its edges.
 	Node  string `json:"node,omitempty"`
 	Zones []Zone `json:"zones,omitempty"`
+	// Standby marks an engine that waits to take over. It hears from no zone, so its Fallback, Units, Devices and Zones
+	// say nothing of the plant. ActiveEngine is the one that it stands by for, if it knows of one.
+	Standby      bool   `json:"standby,omitempty"`
+	ActiveEngine string `json:"active_engine,omitempty"`
 }
 
 // Branch is a line or a transformer. Its figures are null while there is no valid estimate.

@@ -74,6 +74,11 @@ func Campaign(ctx context.Context, n Node, network Network) (*Lease, error) {
 	for {
 		current, revision, err := l.look(ctx)
 		l.report(err)
+		if n.Sees != nil && current.Engine != n.Name {
+			n.Sees(current.Engine)
+		} else if n.Sees != nil {
+			n.Sees("")
+		}
 		highestFence = max(highestFence, current.Fence)
 		switch {
 		case current.Version > leaseFormat:

@@ -82,4 +82,6 @@ type Node struct {
 	Epoch    time.Duration
 	Journal  *journal.Journal
 	Clock    clock.Clock
+	// Sees, if set, is told who holds the lease at each look by a standby, or "" if that is not another engine.
+	Sees func(active string)
 }

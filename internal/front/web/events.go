@@ -2,10 +2,13 @@ package web
 
 import (
 	"bytes"
+	"compress/gzip"
 	"context"
 	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/sazt/sazt/internal/api"
@@ -18,6 +21,9 @@ const (
 	// maxStreams leaves most connections free for overrides.
 	maxStreams     = 64
 	streamInterval = 300 * time.Millisecond
+	// A brief stream of a grid with more than largeUnits takes its turns at largeInterval.
+	largeUnits    = 1000
+	largeInterval = time.Second
 )
 
 // hello opens each stream.
@@ -51,6 +57,8 @@ type stream struct {
 	out          bytes.Buffer
 	place, epoch uint64
 	begun        bool
+	// brief is nil in a stream that sends the whole status at each turn.
+	brief *brief
 }
 
 // serveEvents reads the present state at each turn, so a slow client skips states and queues nothing.
@@ -67,14 +75,26 @@ func (s *Server) serveEvents(w http.ResponseWriter, r *http.Request, by *identit
 	ctx, cancel := context.WithCancel(r.Context())
 	defer cancel()
 	defer context.AfterFunc(s.closing, cancel)()
-	tick := time.NewTicker(streamInterval)
+	control, st, interval := http.NewResponseController(w), stream{Server: s, by: by}, streamInterval
+	out, flush := io.Writer(w), func() error { return nil }
+	if r.URL.Query().Has("brief") {
+		if st.brief = (&brief{}); len(s.o.Grid.Meters)+len(s.o.Grid.Generators) > largeUnits {
+			interval = largeInterval
+		}
+		if strings.Contains(r.Header.Get("Accept-Encoding"), "gzip") {
+			w.Header().Set("Content-Encoding", "gzip")
+			packed, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
+			defer packed.Close()
+			out, flush = packed, packed.Flush
+		}
+	}
+	tick := time.NewTicker(interval)
 	defer tick.Stop()
-	control, st := http.NewResponseController(w), stream{Server: s, by: by}
 	for ctx.Err() == nil {
 		st.compose()
 		_ = control.SetWriteDeadline(time.Now().Add(timeout))
-		_, err := st.out.WriteTo(w)
-		if err != nil || control.Flush() != nil {
+		_, err := st.out.WriteTo(out)
+		if err != nil || flush() != nil || control.Flush() != nil {
 			cancel()
 		}
 		select {
@@ -96,9 +116,17 @@ func (st *stream) compose() {
 	// Flows tell of every meter, so a client with a list of units gets none.
 	if e != nil && e.Epoch != st.epoch && e.Epoch == status.Epoch && st.by.Units == nil {
 		st.epoch = e.Epoch
-		send(st, "estimate", newEstimate(st.o.Grid, e, status))
+		from := newEstimate(st.o.Grid, e, status)
+		if st.brief != nil { // The branches have them.
+			from.FlowsMW = nil
+		}
+		send(st, "estimate", from)
 	}
-	send(st, "status", status)
+	if st.brief == nil {
+		send(st, "status", status)
+	} else if event, changed := st.brief.next(status); !send(st, event, changed) {
+		st.brief = &brief{}
+	}
 	entries, next, lost := st.feed.since(st.place)
 	if lost > 0 && st.begun {
 		send(st, "entry", lostEntry(lost))
@@ -111,11 +139,13 @@ func (st *stream) compose() {
 	st.place, st.begun = next, true
 }
 
-func send[T hello | estimate | api.Status | entry](st *stream, event string, body T) {
+func send[T hello | estimate | api.Status | entry](st *stream, event string, body T) (sent bool) {
 	// A status that is left out shows as a page that has lost its connection.
-	if data, err := json.Marshal(body); err == nil {
+	data, err := json.Marshal(body)
+	if err == nil {
 		fmt.Fprintf(&st.out, "event: %s\ndata: %s\n\n", event, data)
 	}
+	return err == nil
 }
 
 func newEstimate(g *grid.Grid, e *Epoch, status api.Status) estimate {

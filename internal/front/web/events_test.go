@@ -14,9 +14,9 @@ import (
 	"github.com/sazt/sazt/internal/trust/pki"
 )
 
-func (c client) events() *bufio.Reader {
+func (c client) events(query string) *bufio.Reader {
 	c.t.Helper()
-	code, _, body := c.open("GET /api/events", "")
+	code, _, body := c.open("GET /api/events"+query, "")
 	if code != 200 {
 		c.t.Fatalf("the stream gave %d", code)
 	}
@@ -40,7 +40,11 @@ func TestStreamKeepsToItsUnitsAndEndsAtRevocation(t *testing.T) {
 	bed := startSecure(t, testbed.Held())
 	bed.Pin("gen-5", "guarded")
 	bed.Pin("flow-1-2", "isolated")
-	stream := withCertificate(t, bed, "screen", "monitor", "flow-1-2").events()
+	screen := withCertificate(t, bed, "screen", "monitor", "flow-1-2")
+	if _, line := readUntil(t, screen.events("?brief"), `"units"`); !strings.Contains(line, `"flow-1-2"`) || strings.Contains(line, `"gen-5":{"kind"`) || strings.Contains(line, "flow_mw") {
+		t.Errorf("the brief stream shows too much: %s", line)
+	}
+	stream := screen.events("")
 	readUntil(t, stream, `"grid"`)
 	before, line := readUntil(t, stream, `"units"`)
 	var status api.Status
@@ -60,7 +64,7 @@ func TestStreamKeepsToItsUnitsAndEndsAtRevocation(t *testing.T) {
 func TestStreamThatFallsBehindIsToldAndHoldsNothingUp(t *testing.T) {
 	t.Parallel()
 	s := serveStub(t, grid.IEEE30())
-	stream := withToken(t, s.HTTP, s.token).events()
+	stream := withToken(t, s.HTTP, s.token).events("")
 	readUntil(t, stream, "event: status")
 	for range 50_000 {
 		s.journal.Refuse(journal.Refusal{Detail: "one of many"})

@@ -16,6 +16,8 @@ import (
 type unitReport struct {
 	Unit    string   `json:"unit"`
 	History []sample `json:"history"`
+	// State is the unit's entry in the status, which a brief stream has without its reading.
+	State *api.Unit `json:"state,omitzero"`
 	// Ladder has the robust policy's thresholds for this kind of unit.
 	Ladder *engine.Ladder `json:"ladder,omitzero"`
 	// Latest explains the last epoch, and LastChange the last in which the policy moved this unit.
@@ -39,6 +41,8 @@ type explanation struct {
 	RuledOut     []engine.Exclusion          `json:"ruled_out,omitzero"`
 	Unrestricted *engine.Unrestricted        `json:"unrestricted,omitzero"`
 	Notes        []string                    `json:"notes,omitzero"`
+	// Weights has, by its key, what each of a candidate's terms is multiplied by in its objective.
+	Weights map[string]float64 `json:"weights,omitzero"`
 }
 
 // alert is one detector's flag on one meter.
@@ -54,8 +58,11 @@ func (s *Server) unitReport(by *identity.Ticket, r *http.Request) (unitReport, *
 	}
 	samples, lastChange := s.history.of(unit)
 	report := unitReport{Unit: unit, History: samples, LastChange: lastChange.within(by)}
+	if state, ok := s.o.Backend.Status().Units[unit]; ok && by.MayTouch(unit) {
+		report.State = &state
+	}
 	if e := s.o.Backend.LastEpoch(); e != nil {
-		report.Latest = explain(g, &e.Decision, unit).within(by)
+		report.Latest = explain(g, e, unit).within(by)
 		if e.Params.Policy == engine.Robust {
 			report.Ladder = &e.Params.Robust.Generators
 			if _, isMeter := g.MeterIndex(unit); isMeter {
@@ -66,7 +73,8 @@ func (s *Server) unitReport(by *identity.Ticket, r *http.Request) (unitReport, *
 	return report, nil
 }
 
-func explain(g *grid.Grid, d *record.Decision, unit string) *explanation {
+func explain(g *grid.Grid, e *Epoch, unit string) *explanation {
+	d := &e.Decision
 	x := &explanation{Epoch: d.Epoch, Alerts: alertsOn(g, d, unit), Frozen: d.Telemetry.Frozen}
 	for _, meter := range metersOf(g, unit) {
 		if meter < len(d.Prior.Belief) {
@@ -80,6 +88,7 @@ func explain(g *grid.Grid, d *record.Decision, unit string) *explanation {
 	} else {
 		x.Command, x.RuledOut, x.Notes = d.Command.Candidates, d.Command.Binding, slices.Clone(d.Command.Reasons)
 	}
+	x.Weights = weights(&e.Params, x)
 	x.Examined, x.Excluded = scope.Candidates, scope.Excluded
 	if i := slices.IndexFunc(changes, func(c engine.Change) bool { return c.Unit == unit }); i >= 0 {
 		x.Change = &changes[i]
@@ -98,13 +107,29 @@ func explain(g *grid.Grid, d *record.Decision, unit string) *explanation {
 	return x
 }
 
+// weights is nil if there are no candidates.
+func weights(p *engine.Params, x *explanation) map[string]float64 {
+	switch t, c := &p.Telemetry, &p.Command; {
+	case x.Telemetry != nil:
+		return map[string]float64{
+			"r_spread": t.RiskWeight * t.SpreadWeight, "r_fdi": t.RiskWeight * t.FDIWeight, "r_raw": t.RiskWeight * t.RawWeight,
+			"c_visibility": t.CostWeight * t.VisibilityWeight, "c_information": t.CostWeight * t.InformationWeight, "c_switch": t.SwitchWeight,
+		}
+	case x.Command != nil:
+		return map[string]float64{
+			"r_cyber": c.CyberWeight, "r_static": c.ResponseWeight, "r_dynamic": c.ResponseWeight, "c_authority": p.Robust.AuthorityWeight, "c_switch": c.SwitchWeight,
+		}
+	}
+	return nil
+}
+
 // within returns x without the parts that tell of other units, if the client has a list of them.
 func (x *explanation) within(by *identity.Ticket) *explanation {
 	if x == nil || by.Units == nil {
 		return x
 	}
 	own := *x
-	own.Telemetry, own.Command, own.RuledOut = nil, nil, nil
+	own.Telemetry, own.Command, own.RuledOut, own.Weights = nil, nil, nil, nil
 	own.Alerts = slices.DeleteFunc(slices.Clone(x.Alerts), func(a alert) bool { return !by.MayTouch(a.Meter) })
 	return &own
 }

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -62,11 +63,11 @@ func (s *Server) follow() {
 			}
 			time.Sleep(recordRest)
 		case d := <-s.decisions:
-			s.history.noteChanges(s.o.Grid, &d)
+			s.history.noteChanges(&Epoch{d, cmp.Or(s.o.Backend.LastEpoch(), &Epoch{}).Params})
 			s.feed.add(teller.decision(&d)...)
 		case <-tick.C:
 			if e := s.o.Backend.LastEpoch(); e != nil && s.history.lacks(e.Epoch) {
-				s.history.noteBeliefs(s.o.Grid, &e.Decision, s.o.Backend.Status())
+				s.history.noteBeliefs(&e.Decision, s.o.Backend.Status())
 			}
 			if n := s.dropped.Swap(0); n > 0 {
 				s.feed.add(lostEntry(n))

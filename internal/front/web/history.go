@@ -20,16 +20,29 @@ type sample struct {
 	Flagged bool    `json:"flagged,omitzero"`
 }
 
-// history is each unit's recent past, so that a page just opened can show it.
+// frame is every unit in one epoch, by its place in history.units. A unit that the status lacked has mode 0.
+type frame struct {
+	epoch   uint64
+	beliefs []float64
+	// modes counts from 1 in history.modes.
+	modes   []uint8
+	flagged []bool
+}
+
+// history is each unit's recent past, so that a page just opened can show it. It takes ten bytes a sample.
 type history struct {
+	grid  *grid.Grid
+	units []string
+
 	mu      sync.Mutex
 	epoch   uint64
-	samples map[string][]sample
+	frames  []frame
+	modes   []string
 	changes map[string]*explanation
 }
 
-func newHistory() *history {
-	return &history{samples: map[string][]sample{}, changes: map[string]*explanation{}}
+func newHistory(g *grid.Grid) *history {
+	return &history{grid: g, units: g.Units(), changes: map[string]*explanation{}}
 }
 
 func (h *history) lacks(epoch uint64) bool {
@@ -38,33 +51,55 @@ func (h *history) lacks(epoch uint64) bool {
 	return epoch != h.epoch
 }
 
-func (h *history) noteBeliefs(g *grid.Grid, d *record.Decision, status api.Status) {
+func (h *history) noteBeliefs(d *record.Decision, status api.Status) {
 	if status.Epoch != d.Epoch { // An epoch ended between the two.
 		return
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.epoch = d.Epoch
-	for name, unit := range status.Units {
-		kept := h.samples[name]
-		if len(kept) == historyLength {
-			kept = slices.Delete(kept, 0, 1)
+	f := frame{d.Epoch, make([]float64, len(h.units)), make([]uint8, len(h.units)), make([]bool, len(h.units))}
+	for i, name := range h.units {
+		if unit, ok := status.Units[name]; ok {
+			if !slices.Contains(h.modes, unit.Mode) {
+				h.modes = append(h.modes, unit.Mode)
+			}
+			f.beliefs[i], f.modes[i] = unit.Belief, uint8(slices.Index(h.modes, unit.Mode)+1)
 		}
-		h.samples[name] = append(kept, sample{Epoch: d.Epoch, Belief: unit.Belief, Mode: unit.Mode, Flagged: alertsOn(g, d, name) != nil})
 	}
+	meters := len(h.grid.Meters)
+	for _, report := range d.Evidence.Telemetry.Reports {
+		for _, meter := range report.Flagged {
+			if meter >= 0 && meter < meters {
+				f.flagged[meter] = true
+			}
+		}
+	}
+	for i, own := range h.grid.GeneratorMeters {
+		f.flagged[meters+i] = slices.ContainsFunc(own, func(meter int) bool { return f.flagged[meter] })
+	}
+	if len(h.frames) == historyLength {
+		h.frames = slices.Delete(h.frames, 0, 1)
+	}
+	h.epoch, h.frames = d.Epoch, append(h.frames, f)
 }
 
-func (h *history) noteChanges(g *grid.Grid, d *record.Decision) {
+func (h *history) noteChanges(e *Epoch) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	for _, c := range slices.Concat(d.Telemetry.Changes, d.Command.Changes) {
-		h.changes[c.Unit] = explain(g, d, c.Unit)
+	for _, c := range slices.Concat(e.Telemetry.Changes, e.Command.Changes) {
+		h.changes[c.Unit] = explain(h.grid, e, c.Unit)
 	}
 }
 
 // of returns a unit's samples, and the explanation of its last change or nil.
 func (h *history) of(unit string) ([]sample, *explanation) {
+	i, samples := slices.Index(h.units, unit), []sample{}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return append([]sample{}, h.samples[unit]...), h.changes[unit]
+	for _, f := range h.frames {
+		if i >= 0 && f.modes[i] > 0 {
+			samples = append(samples, sample{Epoch: f.epoch, Belief: f.beliefs[i], Mode: h.modes[f.modes[i]-1], Flagged: f.flagged[i]})
+		}
+	}
+	return samples, h.changes[unit]
 }

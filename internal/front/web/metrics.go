@@ -7,6 +7,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+	dto "github.com/prometheus/client_model/go"
 
 	"github.com/sazt/sazt/internal/api"
 	"github.com/sazt/sazt/internal/audit"
@@ -92,6 +93,10 @@ func (m *metrics) count(body audit.Body) {
 func (s *Server) ObserveEpoch(took time.Duration) { s.metrics.epoch.Observe(took.Seconds()) }
 
 func (s *Server) serveMetrics(w http.ResponseWriter, r *http.Request, by *identity.Ticket) *api.Error {
-	promhttp.HandlerFor(prometheus.Gatherers{s.metrics.registry, gauges(s.status(by))}, promhttp.HandlerOpts{}).ServeHTTP(w, r)
+	gather := func() ([]*dto.MetricFamily, error) {
+		accumulated, err := s.metrics.registry.Gather()
+		return append(accumulated, gauges(s.status(by), r.URL.Query().Has("brief"))...), err
+	}
+	promhttp.HandlerFor(prometheus.GathererFunc(gather), promhttp.HandlerOpts{}).ServeHTTP(w, r)
 	return nil
 }

@@ -3,7 +3,9 @@ package web_test
 import (
 	"errors"
 	"fmt"
+	"math"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -12,6 +14,8 @@ import (
 	"github.com/simonvetter/modbus"
 
 	"github.com/sazt/sazt/gateway"
+	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/lab/testbed"
 	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/internal/statedir"
@@ -62,6 +66,39 @@ func TestAttackChangesTheDiagramAndIsExplained(t *testing.T) {
 	b.sees("#attention li", "flow-10-21")
 	b.do(chromedp.KeyEvent(kb.ArrowLeft))
 	b.sees(unit("flow-10-20")+":focus", "")
+}
+
+func TestACandidatesTermsAddUpToItsTotal(t *testing.T) {
+	t.Parallel()
+	b := openBrowser(t, true)
+	for policy, units := range map[engine.Policy][]string{engine.Paper: {"inj-2", "gen-2"}, engine.Robust: {"gen-2"}} {
+		cfg := testbed.Quick()
+		cfg.Epoch, cfg.Engine.Policy = 200*time.Millisecond, policy
+		bed := testbed.Quiet(t, cfg)
+		bed.Run()
+		b.signIn(bed.HTTP, bed.Credentials.OperatorToken)
+		for _, id := range units {
+			b.click(unit(id))
+			b.sees("#unit-name", id)
+			testbed.Eventually(t, id+" has candidates", func() bool {
+				bed.Plant.Compromise(grid.IEEE30().GeneratorMeters[1])
+				rows, err := chromedp.Run(b.ctx, chromedp.Evaluate[[][]float64](
+					"[...document.querySelectorAll('.candidates tbody tr')].map((row) => [...row.cells].slice(1).map((cell) => Number(cell.textContent)))"))
+				testbed.Must(t, err)
+				for _, row := range rows {
+					sum := 0.0
+					for _, term := range row[:len(row)-1] {
+						sum += term
+					}
+					if math.Abs(sum-row[len(row)-1]) > 1e-9 {
+						t.Fatalf("under %s, a candidate for %s reads %v", policy, id, row)
+					}
+				}
+				return len(rows) > 0 && len(rows[0]) > 2
+			})
+		}
+		bed.Gateway.Close()
+	}
 }
 
 func TestOperatorActsAndViewerCannot(t *testing.T) {
@@ -189,7 +226,20 @@ func TestAnyGridIsDrawnByAProcessThatDecidesNothing(t *testing.T) {
 	b.until(fmt.Sprintf(`((at) => at.length === %d && at.every((p) => at.every((q) => p === q || Math.hypot(p.e - q.e, p.f - q.f) > 18)))
 		([...document.querySelectorAll('.unit')].map((n) => n.transform.baseVal[0].matrix))`, len(g.Units())))
 	b.enter("#find", "gen-b")
+	b.click("#found-0")
 	b.sees("#unit-why", "makes no decisions")
 	b.click("#override-open")
 	b.sees("#override-error", "takes no overrides")
+	b.click("#override-cancel")
+
+	s.change(func(status *api.Status) {
+		status.Standby, status.ActiveEngine, status.Fallback = true, "a", true
+		status.Units["gen-a"] = api.Unit{Kind: api.GeneratorKind, Mode: "safe-local", Generator: &api.Generator{}}
+	})
+	b.sees("#powers h2", "stands by for engine a")
+	b.sees("#attention li", "Nothing")
+	b.seesNo(":is(header, #powers, aside) :is(.bad, .warn), #diagram, #zones td", "")
+	if text := withToken(t, s.HTTP, s.token).expect(200, "GET /metrics", ""); !strings.Contains(text, "\nsazt_standby 1") || strings.Contains(text, "sazt_fallback") {
+		t.Errorf("a standby's metrics:\n%s", text)
+	}
 }

@@ -66,7 +66,7 @@ type Server struct {
 // Open takes the ports, and starts to watch the journal. It does not call the Backend.
 func Open(o Options) (*Server, error) {
 	s := &Server{
-		o: o, history: newHistory(), metrics: newMetrics(),
+		o: o, history: newHistory(o.Grid), metrics: newMetrics(),
 		records: make(chan audit.Body, recordQueue), decisions: make(chan record.Decision, decisionQueue),
 	}
 	s.http = &http.Server{

@@ -9,8 +9,16 @@ const HARM_MS = 1000;
 const EVERYTHING = 'everything';
 const RANDOM = 'five random meters';
 
-const choice = (name, label, values, chosen) =>
-  Object.assign(el('select', { name, 'aria-label': label }, options(values)), chosen === undefined ? {} : { value: chosen });
+// Beyond this many, a list is typed into and not scrolled.
+const SCROLLED = 100;
+
+function choice(name, label, values, value = values[0] ?? '') {
+  if (values.length <= SCROLLED) return Object.assign(el('select', { name, 'aria-label': label }, options(values)), { value });
+  const list = el('datalist', { id: `bench-${name}` });
+  const input = el('input', { name, value, list: list.id, 'aria-label': label, required: true, autocomplete: 'off', size: 18 });
+  input.addEventListener('focus', () => list.append(...options(values)), { once: true });
+  return el('span', {}, input, list);
+}
 
 const amount = (name, unit, value) => el('label', {}, el('input', { name, type: 'number', value, required: true, step: name === 'mw' && 'any' }), unit);
 

@@ -1,7 +1,7 @@
 // Talks to the gateway: the credential, requests and the event stream.
 
 const RETRY_MS = 1000;
-// The gateway sends a status several times a second, so this much silence is a lost connection.
+// The gateway sends a status at least once a second, so this much silence is a lost connection.
 const SILENCE_MS = 3000;
 
 // Takes a token from the address, and keeps it out of the address bar and the history.
@@ -46,14 +46,15 @@ export async function follow(signal, { onEvent, onLost, onRefused }) {
     let why = '';
     try {
       heard();
-      const response = await fetch('api/events', { headers: headers(), signal: AbortSignal.any([signal, silence.signal]) });
+      const response = await fetch('api/events?brief', { headers: headers(), signal: AbortSignal.any([signal, silence.signal]) });
       if (response.status === 401) return onRefused('That credential is not valid, or no longer is.');
       if (response.status === 403) return onRefused('That credential may not see this page.');
       if (!response.ok) why = (await response.json()).error;
       else {
         for await (const [name, data] of events(response.body)) {
-          if (name === 'status') heard();
+          if (name === 'status' || name === 'changes') heard();
           onEvent(name, data);
+          if (name === 'hello') heard(); // The time that a large grid takes to lay out is not the gateway's silence.
         }
       }
     } catch (error) {

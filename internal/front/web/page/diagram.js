@@ -1,117 +1,144 @@
-// The one-line diagram. It is built once for a grid, and then only its attributes change.
+// The one-line diagram. From afar it is the outline, and from near it has nodes for what is in view, and no more.
 
 import { byId, el, fill, set, setText, svg } from './dom.js';
-import { fixed } from './format.js';
-import { at, besideBus, besideMeter, layOut } from './layout.js';
-import { icon, isStale, level, shape } from './modes.js';
-import { buildBranch, buildBus, drawBranch, drawBus } from './network.js';
+import { icon } from './modes.js';
+import { buildBranch, buildBus, buildUnit } from './network.js';
+import { Outline } from './outline.js';
 import { Viewport } from './viewport.js';
 
-// Reactive and voltage meters are drawn small, with a letter.
-const LETTERS = { reactive: 'Q', voltage: 'V' };
 const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+// From this scale the symbols can be told apart. A small grid has them at any scale, unless on a phone.
+const DETAILED = 0.55;
+const SMALL_BUSES = 60;
+const PHONE_PX = 500;
+// How far a symbol's labels reach beyond its bounds.
+const REACH = 120;
+const PAN_PX = 80;
+
+const key = (name) => el('i', { class: `key ${name}` });
 
 fill(byId('legend'), [
-  [icon('full'), 'meter in full'], [icon('guarded'), 'guarded'], [icon('safe-local'), 'observation-only, safe-local'],
-  [icon('isolated'), 'isolated'], [icon('full', 'stale'), 'stale'], [el('i', { class: 'key pinned' }), 'override'],
-].map((parts) => el('li', {}, parts)));
+  [icon('full'), 'meter in full', 'near'], [key('plant'), 'generator', 'far'], [icon('guarded'), 'guarded'], [icon('safe-local'), 'observation-only, safe-local'],
+  [icon('isolated'), 'isolated'], [icon('full', 'stale'), 'stale'], [key('pinned'), 'override', 'near'],
+  [key('line loaded'), 'from 80%', 'far'], [key('line near'), 'at its limit', 'far'], [key('line over'), 'overloaded', 'far'],
+].map(([mark, words, from]) => el('li', { 'data-from': from }, mark, words)));
+
+// The buses at which an entry is, their branches, the buses at the other ends, and the units on all these.
+function neighbourhood(entry) {
+  const host = entry?.host ?? entry;
+  if (!host) return null;
+  const around = (entries) => entries.flatMap((each) => [each, ...(each.related ?? [])]);
+  return new Set(around(around(host.type === 'bus' ? [host] : around([host]))));
+}
 
 export class Diagram {
   root = byId('diagram');
-  viewport = new Viewport(this.root);
-  units = new Map();
-  branches = [];
-  buses = [];
+  // The small marks come last, so that a larger neighbour does not take their clicks.
+  layers = { branch: svg('g'), stub: svg('g'), bus: svg('g'), unit: svg('g'), minor: svg('g'), label: svg('g', { class: 'labels' }) };
+  outline = new Outline();
+  // What is built, by its entry in the atlas.
+  built = new Map();
 
   constructor() {
+    this.viewport = new Viewport(this.root, () => this.moved());
+    this.root.append(this.outline.below, ...Object.values(this.layers), this.outline.above);
     this.root.addEventListener('keydown', (event) => this.key(event));
   }
 
-  build({ grid, branch_ids: branchIDs, meter_branches: meterBranches }) {
-    const { box, buses, routes, attachments } = layOut(grid);
-    const [lines, marks] = [svg('g'), svg('g')];
-    this.units.clear();
-    this.branches = grid.branches.map((branch, i) => buildBranch(lines, branchIDs[i], branch, routes[i]));
-    const metersOf = (kind) => grid.endpoints.map((meter, i) => [meter, this.branches[meterBranches[i]]]).filter(([meter]) => meter.kind === kind);
-    for (const [{ id }, branch] of metersOf('flow')) this.buildUnit(marks, id, branch.meterAt, false);
-    for (const unit of [...grid.endpoints, ...grid.generators].filter(({ id }) => id in attachments)) {
-      const [[x, y], [left, right, busY]] = [attachments[unit.id], buses[unit.bus]];
-      lines.append(svg('path', { class: 'stub', d: `M${Math.max(left, Math.min(x, right))} ${busY}L${x} ${y}` }));
-      const crowded = grid.generators.filter(({ bus }) => bus === unit.bus).length > 1;
-      this.buildUnit(marks, unit.id, { x, y }, !unit.kind && { crowded, nameY: y < busY - 10 ? -39 : 33 });
-    }
-    // The small marks come last, so that a larger neighbour does not take their clicks.
-    for (const [{ id }, branch] of metersOf('reactive')) this.buildUnit(marks, id, besideMeter(branch.meterAt), false, LETTERS.reactive);
-    for (const [{ id, bus }] of metersOf('voltage')) this.buildUnit(marks, id, besideBus(buses[bus]), false, LETTERS.voltage);
-    this.buses = Object.entries(buses).map(([number, bar]) => buildBus(lines, number, bar));
-    this.root.replaceChildren(lines, marks);
-    this.viewport.fit(box);
+  moved() {
+    this.frame ||= requestAnimationFrame(() => {
+      this.frame = 0;
+      if (this.atlas) this.drawView(false);
+    });
   }
 
-  // generator is false for a meter. A generator's name goes on the side away from its bus.
-  buildUnit(layer, id, point, generator, letter) {
-    const parts = { title: svg('title'), mark: svg('path', { class: 'shape' }), output: generator && svg('text', { y: generator.nameY + 15 }) };
-    const node = svg('g', { class: `unit ${generator ? 'generator' : ''} ${letter ? 'minor' : ''}`, role: 'button', 'data-open': id, 'data-crowded': generator.crowded, transform: at(point) },
-      parts.title, svg('circle', { class: 'halo', r: generator ? 21 : letter ? 9 : 20 }), svg('circle', { class: 'owned', r: letter ? 10 : 16 }), parts.mark,
-      letter && svg('text', { class: 'letter', y: 3 }, letter),
-      svg('rect', { class: 'pinned', x: generator ? 14 : 7, y: generator ? -23 : -16, width: 9, height: 9 }),
-      generator && [svg('path', { class: 'wave', d: 'M-7 1q3.5-8 7 0t7 0' }), svg('text', { class: 'name', y: generator.nameY }, id), parts.output]);
-    layer.append(node);
-    this.units.set(id, { ...parts, ...point, node });
+  get detailed() {
+    return this.viewport.scale >= DETAILED || (this.atlas.buses.length <= SMALL_BUSES && this.viewport.size.width > PHONE_PX);
   }
 
-  draw({ hello, status, estimate, truth, selected }) {
-    if (hello && hello !== this.hello) {
-      if (JSON.stringify(hello.grid) !== JSON.stringify(this.hello?.grid)) this.build(hello);
-      this.hello = hello;
+  draw(state) {
+    const { atlas, status, trouble, estimate } = (this.state = state);
+    if (!atlas) return;
+    if (atlas !== this.atlas) {
+      this.atlas = atlas;
+      this.outline.build(atlas);
+      this.viewport.fit(atlas.box);
     }
-    // The diagram is one stop for the Tab key.
-    const stop = document.activeElement?.closest('.unit')?.dataset.open ?? selected ?? this.units.keys().next().value;
-    for (const [id, { node, title, mark, output }] of this.units) {
-      const unit = status?.units[id];
-      const words = unit ? `${id}, ${unit.mode}${isStale(unit) ? ', stale' : ''}` : `${id}, unknown`;
-      set(node, {
-        'data-level': level(unit?.mode), 'data-stale': !unit || isStale(unit), 'data-pinned': Boolean(unit?.override),
-        'data-owned': Boolean(truth?.compromised.includes(id)), 'aria-pressed': String(id === selected), tabindex: id === stop ? 0 : -1,
-      });
-      set(mark, { d: shape(unit?.mode) });
-      setText(title, words);
-      if (output) setText(output, unit?.output_mw == null ? '' : `${fixed(unit.output_mw, 0)} MW`);
-    }
-    this.branches.forEach((branch, i) => drawBranch(branch, status, truth?.flows_mw[i]));
-    for (const bus of this.buses) drawBus(bus, status);
-    const flows = Object.values(status?.branches ?? {}).some((branch) => branch.flow_mw != null);
-    const old = flows && (estimate?.accepted === false || status.fallback);
+    this.drawView(true);
+    const old = trouble?.estimated && (estimate?.accepted === false || status.fallback);
     set(this.root, { 'data-old': Boolean(old) });
     set(byId('estimate'), { class: old && 'warn', title: estimate?.failed_gate?.cause });
-    setText(byId('estimate'), old ? 'flows are from an earlier estimate' : flows ? `estimated flows${status.physics === 'ac' ? ' and voltages in per unit' : ''}; thicker is nearer its limit` : 'no estimate of flows');
+    this.caption = old ? 'flows are from an earlier estimate' : !trouble?.estimated && 'no estimate of flows';
+    this.drawCaption();
   }
 
-  reveal(id) {
-    if (this.units.has(id)) this.viewport.reveal(this.units.get(id));
+  drawCaption() {
+    const near = `estimated flows${this.state.status?.physics === 'ac' ? ' and voltages in per unit' : ''}; thicker is nearer its limit`;
+    setText(byId('estimate'), this.caption || (this.detailed ? near : `${this.atlas.buses.length.toLocaleString('en')} buses; zoom in for meters and flows`));
   }
 
-  focus(id) {
-    this.reveal(id);
-    this.units.get(id)?.node.focus();
+  // Builds what has come into view and drops what has left it. With changed, what stays is drawn again too.
+  drawView(changed) {
+    const { atlas, viewport, detailed, state } = this;
+    const focused = atlas.byName.get(document.activeElement?.closest('.unit')?.dataset.open);
+    const shown = (entry) => detailed && (atlas.buses.length <= SMALL_BUSES || entry === focused || viewport.sees(entry.bounds, REACH));
+    for (const [entry, { nodes }] of this.built) {
+      if (atlas.byName.get(entry.name) === entry && shown(entry)) continue;
+      if (entry === focused) this.root.focus();
+      for (const node of Object.values(nodes)) node.remove();
+      this.built.delete(entry);
+    }
+    const near = atlas.buses.length > SMALL_BUSES && neighbourhood(atlas.byName.get(state.selected));
+    for (const entry of detailed ? atlas.byName.values() : []) {
+      let part = this.built.get(entry);
+      if (part ? !changed : !shown(entry)) continue;
+      if (!part) {
+        this.built.set(entry, (part = ({ bus: buildBus, branch: buildBranch }[entry.type] ?? buildUnit)(entry)));
+        for (const [layer, node] of Object.entries(part.nodes)) this.layers[layer].append(node);
+      }
+      part.draw(state);
+      for (const node of Object.values(part.nodes)) set(node, { 'data-aside': near && !near.has(entry) });
+    }
+    // The diagram is one stop for the Tab key.
+    const units = [...this.built.keys()].filter((entry) => entry.unit);
+    const stop = focused ?? units.find((entry) => entry.name === state.selected) ?? units[0];
+    for (const entry of units) set(this.built.get(entry).node, { tabindex: entry === stop ? 0 : -1 });
+    set(this.root, { 'data-detail': detailed, tabindex: stop ? -1 : 0 });
+    this.outline.draw(state, viewport, detailed);
+    this.drawCaption();
+  }
+
+  reveal(name) {
+    const entry = this.atlas?.byName.get(name);
+    if (entry) this.viewport.reveal(entry, !this.detailed);
+    return entry;
+  }
+
+  focus(name) {
+    const entry = this.atlas?.byName.get(name);
+    if (!entry) return;
+    this.viewport.reveal(entry);
+    this.drawView(false);
+    (this.built.get(entry)?.node ?? this.root).focus({ preventScroll: true });
   }
 
   key(event) {
-    const from = this.units.get(event.target.dataset.open);
+    const from = this.atlas?.byName.get(event.target.dataset.open);
     const direction = DIRECTIONS[event.key];
-    if (!from || !(direction || event.key === 'Enter' || event.key === ' ')) return;
+    if (!direction && !(from && (event.key === 'Enter' || event.key === ' '))) return;
     event.preventDefault();
-    if (direction) this.focus(this.nearest(from, direction));
-    else from.node.dispatchEvent(new MouseEvent('click', { bubbles: true }));
+    if (!direction) event.target.dispatchEvent(new MouseEvent('click', { bubbles: true }));
+    else if (from) this.focus(this.nearest(from, direction));
+    else this.viewport.pan(PAN_PX * direction[0], PAN_PX * direction[1]);
   }
 
   // The nearest unit in a direction, where distance off to the side counts double.
   nearest(from, [dx, dy]) {
     let [best, least] = [null, Infinity];
-    for (const [id, { x, y }] of this.units) {
+    for (const { name, x, y } of this.atlas.units) {
       const ahead = (x - from.x) * dx + (y - from.y) * dy;
       const cost = ahead + 2 * Math.abs((x - from.x) * dy - (y - from.y) * dx);
-      if (ahead > 0 && cost < least) [best, least] = [id, cost];
+      if (ahead > 0 && cost < least) [best, least] = [name, cost];
     }
     return best;
   }

@@ -52,5 +52,5 @@ export const table = (heads, rows) =>
   el('table', {}, el('thead', {}, el('tr', {}, heads.map((head) => el('th', {}, head)))),
     el('tbody', {}, rows.map((cells) => el('tr', {}, cells.map((cell) => el('td', {}, cell))))));
 
-// Whatever has data-open opens that unit when it is clicked.
-export const unitLink = (id) => el('button', { class: 'link', 'data-open': id }, id);
+// Whatever has data-open opens that unit, bus or branch when it is clicked.
+export const link = (name, text = name) => el('button', { class: 'link', 'data-open': name }, text);

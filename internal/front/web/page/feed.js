@@ -1,6 +1,6 @@
 // The list of decisions, commands, refusals, overrides and alarms, newest first.
 
-import { byId, el, unitLink } from './dom.js';
+import { byId, el, link } from './dom.js';
 import { clock } from './format.js';
 import { badge, level } from './modes.js';
 
@@ -33,7 +33,7 @@ export class Feed {
   draw({ status }) {
     for (const { time, kind, unit, outcome, text } of this.waiting.splice(0)) {
       const item = el('li', { 'data-kind': kind }, el('time', {}, clock(time)), ' ',
-        el('div', {}, unit && [status?.units[unit] ? unitLink(unit) : unit, ' '],
+        el('div', {}, unit && [status?.units[unit] ? link(unit) : unit, ' '],
           level(outcome) === undefined ? el('b', { class: TONES[outcome] }, outcome) : badge(outcome), ' ', el('span', { class: 'quiet' }, text)));
       filter(item);
       this.list.prepend(item);

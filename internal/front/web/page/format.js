@@ -4,7 +4,7 @@ export const UNKNOWN = '—';
 
 export const fixed = (value, digits) => (value == null ? UNKNOWN : value.toFixed(digits).replace(/^-(?=[0.]*$)/, ''));
 
-export const mw = (value) => (value == null ? UNKNOWN : `${fixed(value, 1)} MW`);
+export const mw = (value) => (value == null ? UNKNOWN : `${fixed(value, Math.abs(value) < 1000 ? 1 : 0)} MW`);
 
 export const pu = (value) => (value == null ? UNKNOWN : `${fixed(value, 3)} pu`);
 

@@ -1,112 +1,80 @@
-// Lays out any grid, so that distances on the page follow the number of
-// branches between buses. The same grid always comes out the same.
+// Lays out any grid: its buses, then its branches, then what hangs from each bus.
 
-const BRANCH_LENGTH = 190;
-const MIN_GAP = 135;
+import { Cells, place } from './placement.js';
+
 const HALF_BAR = 26;
 const PARALLEL_GAP = 26;
+const NARROW_GAP = 19;
 const ATTACHMENT_REACH = 58;
-const ROUNDS = 40;
 const MARGIN = 100;
+const HEADINGS = Array.from({ length: 24 }, (_, i) => [Math.sin((i * Math.PI) / 12), Math.cos((i * Math.PI) / 12)]);
 
-function hopsFrom(start, neighbours) {
-  const hops = new Map([[start, 0]]);
-  for (const [bus, n] of hops) {
-    for (const next of neighbours[bus]) if (!hops.has(next)) hops.set(next, n + 1);
-  }
-  return hops;
-}
-
-// Moves two points a share of the way to being this far apart.
-function relax(a, b, wanted, share) {
-  const [dx, dy] = [a[0] - b[0], a[1] - b[1]];
-  const distance = Math.hypot(dx, dy) || 1;
-  const step = (share * (distance - wanted)) / (2 * distance);
-  a[0] -= step * dx;
-  a[1] -= step * dy;
-  b[0] += step * dx;
-  b[1] += step * dy;
-}
-
-// Minimises stress by stochastic gradient descent, then parts the buses that are too close.
-function place(neighbours) {
-  let seed = 1;
-  const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
-  const points = neighbours.map(() => [random(), random()]);
-  const pairs = neighbours
-    .flatMap((_, i) => [...hopsFrom(i, neighbours)].filter(([j]) => j > i).map(([j, hops]) => ({ a: points[i], b: points[j], hops, order: random() })))
-    .sort((p, q) => p.order - q.order);
-  const firstRate = pairs.reduce((most, pair) => Math.max(most, pair.hops), 1) ** 2;
-  for (let round = 0; round < ROUNDS; round++) {
-    const rate = firstRate * (0.05 / firstRate) ** (round / (ROUNDS - 1));
-    for (const { a, b, hops } of pairs) relax(a, b, hops * BRANCH_LENGTH, Math.min(rate / hops ** 2, 1));
-  }
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const { a, b } of pairs) if ((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 < MIN_GAP ** 2) relax(a, b, MIN_GAP, 1);
-  }
-  return lengthwise(points);
-}
-
-// Turns the points so that their longest axis lies across the page.
-function lengthwise(points) {
-  const mean = (of) => points.reduce((sum, point) => sum + of(point), 0) / points.length;
-  const [cx, cy] = [mean(([x]) => x), mean(([, y]) => y)];
-  const angle = Math.atan2(2 * mean(([x, y]) => (x - cx) * (y - cy)), mean(([x, y]) => (x - cx) ** 2 - (y - cy) ** 2)) / 2;
-  return points.map(([x, y]) => [x * Math.cos(angle) + y * Math.sin(angle), y * Math.cos(angle) - x * Math.sin(angle)]);
+// A case has no map, but a line's reactance times its rating grows with its length. Lengths go in halves, from 1 to 3.
+function lengthsOf(branches) {
+  const spans = branches.map(({ x_pu: x, rate_mw: rate }) => Math.abs(x * rate) || 0);
+  const known = spans.filter(Boolean).sort((a, b) => a - b);
+  return spans.map((span) => (span ? Math.min(Math.max(Math.round(2 * (span / known[known.length >> 1]) ** 0.6) / 2, 1), 3) : 1));
 }
 
 // Parallel branches fan out, and run side by side.
 function route(a, b, offset) {
   if (offset === 0) return [a, b];
   const [dx, dy] = [b[0] - a[0], b[1] - a[1]];
-  const across = offset / Math.hypot(dx, dy);
-  return [a, ...[0.15, 0.85].map((t) => [a[0] + dx * t - dy * across, a[1] + dy * t + dx * across]), b];
+  const [across, bend] = [offset / Math.hypot(dx, dy), Math.min(0.15, 40 / Math.hypot(dx, dy))];
+  return [a, ...[bend, 1 - bend].map((t) => [a[0] + dx * t - dy * across, a[1] + dy * t + dx * across]), b];
+}
+
+// Points of a branch near its two ends, which is where a unit could come to lie on it.
+function nearEnds([ax, ay], [bx, by]) {
+  const step = Math.min(0.15, 30 / Math.hypot(bx - ax, by - ay));
+  return [1.3, 2.3, 3.3].flatMap((n) => [n * step, 1 - n * step]).map((t) => [ax + (bx - ax) * t, ay + (by - ay) * t]);
 }
 
 // Finds the spot around a bus that is farthest from all that has been placed.
 function clearestSpot([x, y], taken, reach) {
-  const near = taken.filter(([px, py]) => Math.abs(px - x) < 3 * reach && Math.abs(py - y) < 3 * reach);
-  const spots = Array.from({ length: 24 }, (_, i) => [x + reach * Math.sin((i * Math.PI) / 12), y + reach * Math.cos((i * Math.PI) / 12)]);
-  const room = ([sx, sy]) => Math.min(...near.map(([px, py]) => Math.hypot(px - sx, py - sy)));
-  return spots.reduce((best, spot) => (room(spot) > room(best) ? spot : best));
+  const near = [];
+  taken.near(x, y, (point) => near.push(point));
+  let [best, most] = [null, -1];
+  for (const [dx, dy] of HEADINGS) {
+    const [sx, sy] = [x + reach * dx, y + reach * dy];
+    const room = near.reduce((least, point) => Math.min(least, (point[0] - sx) ** 2 + (point[1] - sy) ** 2), Infinity);
+    if (room > most) [best, most] = [[sx, sy], room];
+  }
+  return best;
 }
 
 export function autoLayout(grid) {
   const index = new Map(grid.buses.map(({ bus }, i) => [bus, i]));
-  const ends = grid.branches.map(({ from, to }) => [index.get(from), index.get(to)]);
-  const neighbours = grid.buses.map(() => []);
-  for (const [a, b] of ends) {
-    neighbours[a].push(b);
-    neighbours[b].push(a);
-  }
-  const points = place(neighbours);
+  const lengths = lengthsOf(grid.branches);
+  const edges = grid.branches.map(({ from, to }, i) => ({ a: index.get(from), b: index.get(to), length: lengths[i] }));
+  const points = place(grid.buses.length, edges);
 
-  const corridor = (pair) => String(pair.toSorted());
-  const corridors = Map.groupBy(ends, corridor);
-  const routes = ends.map((pair) => {
-    const [[a, b], parallel] = [pair, corridors.get(corridor(pair))];
-    return route(points[a], points[b], (parallel.indexOf(pair) - (parallel.length - 1) / 2) * PARALLEL_GAP * Math.sign(b - a));
+  const corridor = ({ a, b }) => `${Math.min(a, b)} ${Math.max(a, b)}`;
+  const corridors = Map.groupBy(edges, corridor);
+  const routes = edges.map((edge) => {
+    const [{ a, b }, parallel] = [edge, corridors.get(corridor(edge))];
+    return route(points[a], points[b], (parallel.indexOf(edge) - (parallel.length - 1) / 2) * (parallel.length > 2 ? NARROW_GAP : PARALLEL_GAP) * Math.sign(b - a));
   });
 
-  const taken = [
-    ...points.flatMap(([x, y]) => [[x - HALF_BAR, y - 10], [x - HALF_BAR + 10, y + 12], [x + HALF_BAR + 6, y]]),
-    ...ends.flatMap(([a, b]) => [0.2, 0.35, 0.5, 0.65, 0.8].map((t) => points[a].map((from, axis) => from + (points[b][axis] - from) * t))),
-  ];
-  const attachments = {};
+  const taken = new Cells(2.5 * ATTACHMENT_REACH);
+  let [left, top, right, bottom] = [Infinity, Infinity, -Infinity, -Infinity];
+  const take = ([x, y]) => {
+    taken.add(x, y, [x, y]);
+    [left, top, right, bottom] = [Math.min(left, x), Math.min(top, y), Math.max(right, x), Math.max(bottom, y)];
+  };
+  for (const [x, y] of points) [[x - HALF_BAR, y - 10], [x - HALF_BAR + 10, y + 12], [x + HALF_BAR + 6, y]].forEach(take);
+  for (const { a, b } of edges) nearEnds(points[a], points[b]).forEach(take);
+  const attachments = new Map();
   const crowd = new Map();
   for (const unit of [...grid.generators, ...grid.endpoints.filter((meter) => meter.kind === 'injection')]) {
     const before = crowd.get(unit.bus) ?? 0;
     crowd.set(unit.bus, before + 1);
     const reach = unit.kind ? 0.6 * ATTACHMENT_REACH : ATTACHMENT_REACH * (1 + 0.7 * Math.floor(before / 3));
-    const [x, y] = (attachments[unit.id] = clearestSpot(points[index.get(unit.bus)], taken, reach));
-    taken.push([x, y]);
-    if (!unit.kind) taken.push([x, y - 25], [x, y + 25]); // Room for a generator's name.
+    const [x, y] = clearestSpot(points[index.get(unit.bus)], taken, reach);
+    attachments.set(unit.id, [x, y]);
+    (unit.kind ? [[x, y]] : [[x, y], [x, y - 25], [x, y + 25]]).forEach(take); // Room for a generator's name.
   }
 
-  const [[left, width], [top, height]] = [0, 1].map((axis) => {
-    const values = taken.map((point) => point[axis]);
-    return [Math.min(...values) - MARGIN / 2, Math.max(...values) - Math.min(...values) + MARGIN];
-  });
   const buses = Object.fromEntries(grid.buses.map(({ bus }, i) => [bus, [points[i][0] - HALF_BAR, points[i][0] + HALF_BAR, points[i][1]]]));
-  return { box: [left, top, width, height], buses, routes, attachments };
+  return { box: [left - MARGIN / 2, top - MARGIN / 2, right - left + MARGIN, bottom - top + MARGIN], buses, routes, attachments };
 }

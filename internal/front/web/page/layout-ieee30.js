@@ -40,5 +40,5 @@ export function ieee30Layout(grid) {
     const [fromX, toX, y] = way;
     return [[fromX, fromY], [fromX, y], [toX, y], [toX, toY]];
   });
-  return { box: [-10, 0, 1110, 660], buses: BUSES, routes, attachments: ATTACHMENTS };
+  return { box: [-10, 0, 1110, 660], buses: BUSES, routes, attachments: new Map(Object.entries(ATTACHMENTS)) };
 }

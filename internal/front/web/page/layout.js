@@ -2,7 +2,7 @@
 //   box         [x, y, width, height] around it all
 //   buses       by number, [left, right, y] of the bar
 //   routes      for each branch, its points from its from-bus to its to-bus
-//   attachments by id, [x, y] of each injection meter and generator
+//   attachments a Map by id, with the [x, y] of each injection meter and generator
 
 import { autoLayout } from './layout-auto.js';
 import { ieee30Layout } from './layout-ieee30.js';
@@ -23,9 +23,13 @@ export function besideMeter(point) {
 // A voltage meter goes at the right end of its bus.
 export const besideBus = ([, right, y]) => ({ x: right + 6, y });
 
+// On a long branch the symbols keep near its from-bus, which is where its meters are.
+const LONGEST = 260;
+
 // The point and heading at a share of a route's longest leg.
 export function along(route, share) {
   const legs = route.slice(1).map((to, i) => [route[i], to[0] - route[i][0], to[1] - route[i][1]]);
   const [[x, y], dx, dy] = legs.reduce((a, b) => (Math.hypot(b[1], b[2]) > Math.hypot(a[1], a[2]) ? b : a));
-  return { x: x + dx * share, y: y + dy * share, degrees: (Math.atan2(dy, dx) * 180) / Math.PI };
+  const t = share * Math.min(1, LONGEST / Math.hypot(dx, dy));
+  return { x: x + dx * t, y: y + dy * t, degrees: (Math.atan2(dy, dx) * 180) / Math.PI };
 }

@@ -1,9 +1,11 @@
 // Holds the page's state, and has each part draw it.
 
+import { makeAtlas } from './atlas.js';
+import { toggleGroup } from './attention.js';
 import { Bench } from './bench.js';
 import { follow, keepToken, takeTokenFromAddress } from './connection.js';
 import { Diagram } from './diagram.js';
-import { byId, el, fill, options, setText } from './dom.js';
+import { byId, set, setText } from './dom.js';
 import { Feed } from './feed.js';
 import { clock } from './format.js';
 import { drawGenerators } from './generators.js';
@@ -11,66 +13,82 @@ import { drawHarm } from './harm.js';
 import { drawHeader, drawPowers } from './header.js';
 import { OverrideDialog } from './override.js';
 import { drawOverview } from './overview.js';
+import { drawPlace } from './place.js';
+import { Search } from './search.js';
+import { findTrouble } from './trouble.js';
 import { UnitPanel } from './unit.js';
 
-// status, estimate, truth and harm are null unless they are live, so nothing old can be drawn.
-const state = { hello: null, status: null, estimate: null, truth: null, harm: null, selected: null };
+// status, trouble, estimate, truth and harm are null unless they are live, so nothing old can be drawn.
+const state = { hello: null, atlas: null, status: null, trouble: null, estimate: null, truth: null, harm: null, selected: null };
+// The parts of a status of which the stream sends only the entries that have changed.
+const TABLES = ['units', 'devices', 'branches', 'buses'];
 
 const diagram = new Diagram();
 const feed = new Feed();
 const bench = new Bench(state, redraw);
 const override = new OverrideDialog(state);
 const unit = new UnitPanel(state, redraw);
+const search = new Search(state, redraw);
 let connection = new AbortController();
 let liveAt = null;
 let drawing = false;
+let laidOut = '';
+let latest = null;
 
 function redraw() {
   if (drawing) return;
   drawing = true;
   requestAnimationFrame(() => {
     drawing = false;
+    set(document.body, { 'data-standby': state.status?.standby, 'data-selected': Boolean(state.selected) });
     drawHeader(state);
     drawPowers(state);
     drawOverview(state);
+    drawPlace(state);
     drawHarm(state);
     drawGenerators(state);
-    for (const part of [diagram, unit, override, bench, feed]) part.draw(state);
+    for (const part of [diagram, unit, override, bench, feed, search]) part.draw(state);
     document.body.dataset.link = state.status ? 'live' : liveAt ? 'lost' : 'connecting';
   });
 }
 
-function select(id) {
-  state.selected = id in (state.status?.units ?? {}) ? id : null;
-  byId('find').value = state.selected ?? '';
-  diagram.reveal(state.selected);
+function select(name) {
+  state.selected = diagram.reveal(name)?.name ?? null;
   redraw();
+  // On a phone the panel is below the diagram, and the list that was tapped has gone.
+  if (state.selected) requestAnimationFrame(() => byId('grid').scrollIntoView({ block: innerWidth < 1000 ? 'start' : 'nearest' }));
+}
+
+function onHello(hello) {
+  const grid = JSON.stringify(hello.grid);
+  if (grid !== laidOut) [laidOut, state.atlas] = [grid, makeAtlas(hello)];
+  if (!state.atlas.byName.has(state.selected)) state.selected = null;
+  state.hello = hello;
+  feed.clear(); // The stream starts with all that the gateway remembers.
+}
+
+function onStatus(status, before) {
+  for (const name of TABLES) status[name] = Object.assign(before?.[name] ?? Object.create(null), status[name]);
+  latest = status;
+  // A standby hears from no zone, so what it has of the plant would read as a blackout.
+  state.status = status.standby ? { ...status, units: {}, devices: {}, branches: {}, buses: {}, zones: [] } : status;
+  state.trouble = findTrouble(state.status);
+  if (status.standby) state.selected = null;
+  setText(byId('offline'), '');
+  liveAt = Date.now();
 }
 
 function onEvent(name, data) {
-  if (name === 'hello') {
-    state.hello = data;
-    feed.clear(); // The stream starts with all that the gateway remembers.
-  } else if (name === 'estimate') state.estimate = data;
+  if (name === 'hello') onHello(data);
+  else if (name === 'estimate') state.estimate = data;
   else if (name === 'entry') feed.add(data);
-  else if (name === 'status') {
-    data.units ??= {};
-    if (!state.status) begin(data);
-    state.status = data;
-    liveAt = Date.now();
-  }
+  else if (name === 'status') onStatus(data, null);
+  else if (name === 'changes') onStatus(data, latest);
   redraw();
 }
 
-function begin(status) {
-  const ids = Object.keys(status.units).sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
-  fill(byId('find'), el('option', { value: '' }, 'Open a unit…'), options(ids));
-  if (!ids.includes(state.selected)) state.selected = null;
-  setText(byId('offline'), '');
-}
-
 function forget(notice) {
-  Object.assign(state, { status: null, estimate: null, truth: null, harm: null });
+  Object.assign(state, { status: null, trouble: null, estimate: null, truth: null, harm: null });
   setText(byId('offline'), notice);
   redraw();
 }
@@ -100,7 +118,7 @@ function connect() {
   follow(connection.signal, { onEvent, onLost, onRefused });
 }
 
-function closeUnit() {
+function close() {
   diagram.focus(state.selected);
   select(null);
 }
@@ -111,14 +129,16 @@ byId('sign-in').addEventListener('submit', (event) => {
   event.target.reset();
   connect();
 });
-byId('find').addEventListener('change', (event) => select(event.target.value));
-byId('unit-close').addEventListener('click', closeUnit);
+for (const id of ['unit-close', 'place-close']) byId(id).addEventListener('click', close);
 document.addEventListener('click', (event) => {
   const opener = event.target.closest('[data-open]');
   if (opener) select(opener.dataset.open);
+  if (!event.target.dataset.group) return;
+  toggleGroup(event.target.dataset.group);
+  redraw();
 });
 document.addEventListener('keydown', (event) => {
-  if (event.key === 'Escape' && state.selected && !byId('override').open) closeUnit();
+  if (event.key === 'Escape' && state.selected && !byId('override').open) close();
 });
 addEventListener('hashchange', () => takeTokenFromAddress() && connect());
 

@@ -1,9 +1,9 @@
-// The side panel while no unit is open: what is abnormal, the zones, the protocols, and the key to the modes.
+// The side panel while nothing is open: what is abnormal, the zones, the protocols, and the key to the modes.
 
-import { byId, el, fill, table, unitLink } from './dom.js';
-import { belief, ms } from './format.js';
-import { badge, isStale, level } from './modes.js';
-import { switching } from './network.js';
+import { drawAttention } from './attention.js';
+import { byId, el, fill, table } from './dom.js';
+import { ms } from './format.js';
+import { badge } from './modes.js';
 
 fill(byId('modes'), table(['Mode', 'Seen', 'Influence', 'Commanded'], [
   [badge('full'), 'yes', 'yes', 'a full step'],
@@ -12,33 +12,6 @@ fill(byId('modes'), table(['Mode', 'Seen', 'Influence', 'Commanded'], [
   [[badge('safe-local'), el('small', {}, 'a generator')], 'yes', '', 'no'],
   [badge('isolated'), 'no', 'no', 'no'],
 ]));
-
-function unitItem([id, unit], decided) {
-  const notes = [unit.override && 'override', isStale(unit) && 'stale', unit.delay?.late && 'late', decided && `belief ${belief(unit.belief)}`];
-  return el('li', {}, unitLink(id), badge(unit.mode), el('span', { class: 'quiet' }, notes.filter(Boolean).join(', ')));
-}
-
-function topologyItems({ branches = {}, buses = {} }) {
-  const cutOff = Object.keys(buses).filter((number) => buses[number].cut_off);
-  return [
-    ...Object.entries(branches).filter(([, branch]) => switching(branch)).map(([id, branch]) => `Branch ${id} is ${switching(branch)}.`),
-    ...(cutOff.length ? [cutOff.length > 1 ? `Buses ${cutOff.join(', ')} are cut off.` : `Bus ${cutOff[0]} is cut off.`] : []),
-  ].map((text) => el('li', { class: 'warn' }, text));
-}
-
-function attention(status) {
-  if (!status) return el('li', { class: 'quiet' }, 'Unknown while there is no connection.');
-  const units = Object.entries(status.units)
-    .filter(([, unit]) => level(unit.mode) > 0 || unit.override || isStale(unit) || unit.delay?.late)
-    .sort(([, a], [, b]) => level(b.mode) - level(a.mode));
-  const items = [
-    ...(status.alarms ?? []).map((alarm) => el('li', { class: 'bad' }, `Alarm: ${alarm.text}`)),
-    ...topologyItems(status),
-    ...units.map((entry) => unitItem(entry, status.epoch > 0)),
-  ];
-  if (items.length) return items;
-  return el('li', { class: 'quiet' }, Object.keys(status.units).length ? 'Nothing. Every unit is in full.' : 'This process knows of no units just now.');
-}
 
 function zoneRow(zone) {
   const trouble = (!zone.connected && 'cut off') || (zone.fallback && 'fallback');
@@ -57,14 +30,15 @@ function protocolRows({ listeners, devices }) {
     return ports.length + own.length ? [[
       name,
       el('span', { title: ports.map(([key, address]) => `${key}: ${address}`).join('\n') }, ports.map(([, address]) => address.split(':').pop()).join(', ') || 'off'),
-      el('span', { class: up < own.length && 'bad', title: own.map(([id]) => id).join(', ') }, own.length ? `${up} of ${own.length}` : 'none'),
+      el('span', { class: up < own.length && 'bad', title: own.filter(([, device]) => !device.up).slice(0, 30).map(([id]) => `${id} is down`).join('\n') || null }, own.length ? `${up} of ${own.length}` : 'none'),
     ]] : [];
   });
 }
 
-export function drawOverview({ status, selected }) {
+export function drawOverview(state) {
+  const { status, selected } = state;
   byId('overview').hidden = Boolean(selected);
-  fill(byId('attention'), attention(status));
+  drawAttention(state);
   const protocols = protocolRows(status ?? {});
   fill(byId('connections'), protocols.length > 0 && [el('h2', {}, 'Protocols'), table(['Protocol', 'Ports for clients', 'Devices up'], protocols)]);
   fill(byId('zones'), status?.zones?.length > 0 &&

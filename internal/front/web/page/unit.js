@@ -2,10 +2,12 @@
 
 import { beliefChart } from './belief.js';
 import { request } from './connection.js';
-import { byId, el, fill, setText } from './dom.js';
+import { byId, el, fill, link, setText } from './dom.js';
 import { UNKNOWN, fixed, reading, sentence, span } from './format.js';
 import { badge, hasInfluence, hasSetpoint, isSeen, isStale, takesCommands } from './modes.js';
 import { why } from './why.js';
+
+const REFRESH_MS = 1000;
 
 const power = (name, tone, answer, detail) => el('div', { class: tone }, el('h3', {}, name), el('b', {}, answer), el('p', {}, detail));
 
@@ -28,12 +30,11 @@ function commanded(unit) {
   return power('Commanded', unit.mode !== 'full' && 'warn', `${fixed(unit.low_mw, 0)} to ${fixed(unit.high_mw, 0)} MW`, 'allowed in this epoch');
 }
 
-function describe(grid, id) {
-  const generator = grid.generators.find((each) => each.id === id);
-  if (generator) return `Generator of ${fixed(generator.max_mw, 0)} MW at bus ${generator.bus}.`;
-  const meter = grid.endpoints.find((each) => each.id === id);
-  const quantity = { flow: 'flow', reactive: 'reactive flow' }[meter.kind];
-  return quantity ? `Meter of the ${quantity} from bus ${meter.branch[0]} to ${meter.branch[1]}.` : `Meter of the ${meter.kind} at bus ${meter.bus}.`;
+function describe({ type, unit, host }) {
+  if (type === 'generator') return [`Generator of ${fixed(unit.max_mw, 0)} MW at `, link(host.name), '.'];
+  const quantity = { flow: 'flow', reactive: 'reactive flow' }[unit.kind];
+  if (quantity) return [`Meter of the ${quantity} from bus ${unit.branch[0]} to ${unit.branch[1]}, on `, link(host.name), '.'];
+  return [`Meter of the ${unit.kind} at `, link(host.name), '.'];
 }
 
 export class UnitPanel {
@@ -48,9 +49,9 @@ export class UnitPanel {
     });
   }
 
-  // Asks again for each new epoch, one request at a time.
-  async refresh(id, epoch) {
-    const wanted = `${id} ${epoch}`;
+  // Asks again for each new epoch or mode, and each second for the reading, one request at a time.
+  async refresh(id, epoch, mode) {
+    const wanted = `${id} ${epoch} ${mode} ${Math.floor(performance.now() / REFRESH_MS)}`;
     if (this.asking || this.asked === wanted) return;
     [this.asking, this.asked] = [true, wanted];
     try {
@@ -62,29 +63,31 @@ export class UnitPanel {
     this.asking = false;
   }
 
-  draw({ hello, status, selected: id }) {
+  draw({ hello, atlas, status, selected }) {
+    const id = atlas?.byName.get(selected)?.unit?.id;
     byId('unit').hidden = !id;
     if (id !== this.shown) {
       this.shown = id;
       setText(byId('unit-error'), '');
-      // The find list keeps the focus, so that its arrow keys step through the units.
-      if (id && document.activeElement !== byId('find')) byId('unit-name').focus();
+      if (id) byId('unit-name').focus({ preventScroll: true });
     }
     if (!id) return;
     const unit = status?.units[id];
-    if (unit) this.refresh(id, status.epoch);
+    if (unit) this.refresh(id, status.epoch, unit.mode);
     else this.asked = this.report = null;
     const report = this.report?.unit === id && this.report;
     const operator = Boolean(unit) && hello.role === 'operator';
 
     setText(byId('unit-name'), id);
-    fill(byId('unit-what'), unit ? [badge(unit.mode), describe(hello.grid, id)] : UNKNOWN);
-    fill(byId('unit-powers'), unit && [seen(unit), influence(unit), commanded(unit)]);
+    fill(byId('unit-what'), unit ? [badge(unit.mode), describe(atlas.byName.get(id))] : UNKNOWN);
+    // The stream has no meter's reading, and a rounded belief.
+    const { value_mw, value_mvar, value_pu, belief } = report?.state ?? {};
+    fill(byId('unit-powers'), unit && [seen({ ...unit, value_mw, value_mvar, value_pu }), influence(unit), commanded(unit)]);
     byId('override-open').hidden = byId('override-clear').hidden = !operator;
     const pin = unit?.override;
     byId('unit-override').hidden = !pin;
     setText(byId('override-text'), pin ? `${pin.forced ? 'Forced' : 'Overridden'} to ${pin.mode} for another ${span(pin.remaining_s)}${pin.reason && `: ${pin.reason}`}` : '');
-    fill(byId('unit-belief'), report?.latest && beliefChart(unit, report));
+    fill(byId('unit-belief'), report?.latest && beliefChart({ ...unit, belief: belief ?? unit.belief }, report));
     fill(byId('unit-why'), report && why(id, unit, status, report));
   }
 }

@@ -15,7 +15,6 @@ const TERMS = [
   ['r_dynamic', 'Freq.', 'The risk to frequency'],
   ['c_authority', 'Authority', 'The cost of taking authority away'],
   ['c_switch', 'Switch', 'The cost of changing modes'],
-  ['objective', 'Total', 'The weighted sum; lower is better'],
 ];
 
 const SOURCES = {
@@ -38,14 +37,33 @@ function evidence(id, { alerts, frozen, prior_belief: prior, change }) {
   return change ? `${flags} Belief went from ${belief(prior)} to ${belief(change.belief)}.` : flags;
 }
 
-function candidates(id, x) {
-  const list = x.telemetry_candidates ?? x.command_candidates;
+// Rounds each part to whole steps so that they add up to their rounded sum: those that lost most are rounded up.
+function apportion(parts, sum) {
+  const steps = parts.map(Math.floor);
+  const short = Math.round(sum) - steps.reduce((a, b) => a + b, 0);
+  for (const i of [...parts.keys()].sort((a, b) => (parts[b] - steps[b]) - (parts[a] - steps[a])).slice(0, Math.max(short, 0))) steps[i]++;
+  return steps;
+}
+
+function candidates(id, { telemetry_candidates: telemetry, command_candidates: command, weights, examined }) {
+  const list = telemetry ?? command;
   if (!list?.length) return null;
-  const terms = TERMS.filter(([key]) => key === 'objective' || list.some((candidate) => candidate.terms[key]));
+  const weighted = ({ terms }, key) => (terms[key] ?? 0) * (weights[key] ?? 0);
+  const terms = TERMS.filter(([key]) => list.some((candidate) => weighted(candidate, key)));
+  // On a large grid one unit changes a total only in its later digits.
+  const totals = list.map((candidate) => candidate.terms.objective);
+  const digits = Math.min(Math.max(1 - Math.floor(Math.log10(Math.max(...totals) - Math.min(...totals) || 1)), 3), 7);
+  const scale = 10 ** digits;
+  const row = (candidate) => {
+    const total = candidate.terms.objective * scale;
+    const steps = apportion(terms.map(([key]) => weighted(candidate, key) * scale), total);
+    return [moves(id, candidate.moves), ...[...steps, Math.round(total)].map(String)];
+  };
+  const heads = terms.map(([key, head, title], i) => [i > 0 && '+\u00a0', el('abbr', { title: `${title}, times its weight of ${+weights[key].toPrecision(3)}` }, head)]);
   return [
-    el('h3', {}, `Candidates, best first (${x.examined} examined)`),
-    el('div', { class: 'candidates' }, table(['', ...terms.map(([, head, title]) => el('abbr', { title }, head))],
-      list.map((candidate) => [moves(id, candidate.moves), ...terms.map(([key]) => fixed(candidate.terms[key] ?? 0, 3))]))),
+    el('h3', {}, `Candidates, best first (${examined} examined)`),
+    el('div', { class: 'candidates' }, table(['', ...heads, '=\u00a0Total'], list.map(row))),
+    el('p', { class: 'quiet' }, `Each term is times its weight, in steps of ${fixed(1 / scale, digits)}. A lower total is better.`),
   ];
 }
 
