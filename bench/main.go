@@ -5,7 +5,8 @@
 //	SAZT_ORACLE=DIR go run ./bench
 //
 // It needs Linux and haproxy. Without SAZT_ORACLE, the folder of the NumPy
-// model's campaign.py, it leaves that comparison out.
+// model's campaign.py, it leaves that comparison out. Without SAZT_SIMULATOR
+// and SAZT_GRIDS it leaves out that of the power flow.
 package main
 
 import (
