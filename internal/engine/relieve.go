@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -26,7 +27,9 @@ func (e *Engine) request(d *CommandDecision, anchorMW []float64, pinned []int) e
 		DoubtShare: p.HeadroomSigmas * e.params.Estimator.NoiseShare / 2, // An estimated flow has about half of one meter's noise.
 	}
 	found, err := e.solver.Relieve(problem, aims)
-	risky := func() bool { return err == nil && !e.keepsVoltage(found.GenerationMW, d.LoadMW, aims.LoadShare) }
+	risky := func() bool {
+		return err == nil && !e.keepsVoltage(found.GenerationMW, d.LoadMW, d.Down, aims.LoadShare)
+	}
 	if risky() {
 		aims.IgnoreCosts = true
 		if found, err = e.solver.Relieve(problem, aims); risky() {
@@ -36,6 +39,9 @@ func (e *Engine) request(d *CommandDecision, anchorMW []float64, pinned []int) e
 	}
 	if err != nil {
 		return err
+	}
+	if !allPlausible(slices.Concat(found.GenerationMW, found.ShedMW, []float64{found.Loading, found.SurplusMW})) {
+		return errors.New("the plan has a number out of range") // It would pass each comparison below.
 	}
 	if d.Request = requestOf(found.Solution); rounded(found.Loading) > 1 {
 		d.Overload = &Overload{found.Branch, rounded(found.Loading)}
@@ -75,7 +81,7 @@ func (e *Engine) towardsStart(p dispatch.Problem) []float64 {
 
 // keepsVoltage reports whether the AC flow at these outputs has a solution with the load well above
 // loadMW, and above the base load if that is near. Costs alone could otherwise lead a grid to the brink of collapse.
-func (e *Engine) keepsVoltage(generationMW, loadMW []float64, share float64) bool {
+func (e *Engine) keepsVoltage(generationMW, loadMW []float64, down []int, share float64) bool {
 	g := e.grid
 	if !g.AC {
 		return true
@@ -83,10 +89,18 @@ func (e *Engine) keepsVoltage(generationMW, loadMW []float64, share float64) boo
 	if e.acSolver == nil {
 		e.acSolver = e.ac.network.NewSolver()
 	}
-	factor := (grid.Sum(loadMW) - g.TotalShuntMW) / (g.TotalLoadMW - g.TotalShuntMW)
+	shuntMW, baseMW, offline := g.TotalShuntMW, g.TotalLoadMW, []bool(nil)
+	if e.params.Dispatch.HeedsOutages { // What is down holds no voltage, and loadMW has only the live buses' load.
+		offline = members(down, len(generationMW))
+		for _, bus := range g.CutOff() {
+			shuntMW, baseMW = shuntMW-g.Buses[bus].ShuntMW, baseMW-g.BaseLoadMW[bus]
+		}
+	}
+	factor := (grid.Sum(loadMW) - shuntMW) / (baseMW - shuntMW)
 	factor = (1 + 2*share) * clamp(1, factor, (1+share)*factor)
 	_, err := e.acSolver.Solve(flow.Problem{
-		GenerationMW: generationMW, LoadMVA: flow.BaseLoadMVA(g, factor), Topology: g.Topology, Sharing: flow.AmongGenerators, ReactiveLimits: true, TolerancePU: e.tolerancePU(),
+		GenerationMW: generationMW, LoadMVA: flow.BaseLoadMVA(g, factor), Topology: g.Topology, Offline: offline,
+		Sharing: flow.AmongGenerators, ReactiveLimits: true, TolerancePU: e.tolerancePU(),
 	})
 	return err == nil
 }

@@ -1,6 +1,8 @@
 package shield
 
 import (
+	"slices"
+
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/internal/site/safety"
@@ -16,8 +18,11 @@ func (s *Shield) ForDispatch(o safety.Outlook, ev engine.CommandEvidence, d engi
 	o.ZoneOf, o.EarlierMW, o.FallMW, o.RiseMW, o.Renewed = nil, nil, 0, 0, true
 	// The loads are those that dispatch planned on, so that the two do not differ by the estimate's noise.
 	patternMW, demandMW := d.LoadMW, grid.Sum(o.LoadMW)+grid.Sum(ev.ShedMW)
-	if patternMW == nil {
-		patternMW = o.LoadMW
+	if patternMW == nil { // Load that was shed comes back at its own bus, behind the very branch that it was shed for.
+		patternMW = slices.Clone(o.LoadMW)
+		for bus, mw := range ev.ShedMW[:min(len(ev.ShedMW), len(patternMW))] {
+			patternMW[bus] += mw
+		}
 	}
 	if sumMW := grid.Sum(patternMW); sumMW > 0 {
 		o.LoadMW = make([]float64, len(patternMW))

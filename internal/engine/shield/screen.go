@@ -1,9 +1,9 @@
 package shield
 
 import (
-	"fmt"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/internal/site/safety"
@@ -14,6 +14,8 @@ import (
 type Screen struct {
 	shield  *Shield
 	outlook safety.Outlook
+	// zones is how many share the margins.
+	zones int
 	// pictures has the outlook's topology and then, if it differs, that after the pending orders to breakers.
 	pictures []*picture
 	// toMW is the end of the move that is being judged, and tryMW a point on the way.
@@ -133,22 +135,22 @@ func (s *Screen) shortenFor(p *picture, judge func(*picture, []float64) (float64
 
 // Explain implements safety.Screen.
 func (s *Screen) Explain(b safety.Breach) string {
-	var text string
+	text := make([]byte, 0, 160) // A client waits for this, so it is put together without fmt.
 	switch b.Reason {
 	case policy.UnsafeFrequency:
-		text = fmt.Sprintf("the frequency could settle at %.2f Hz", b.Value)
+		text = append(strconv.AppendFloat(append(text, "the frequency could settle at "...), b.Value, 'f', 2, 64), " Hz"...)
 	case policy.UnsafeFlow:
-		text = fmt.Sprintf("line %s would reach %.0f%%", s.shield.grid.BranchIDs[b.Index], 100*b.Value)
-		if b.Brief {
-			text += " for a moment, so take smaller steps"
+		text = append(append(append(text, "line "...), s.shield.grid.BranchIDs[b.Index]...), " would reach "...)
+		if text = append(strconv.AppendFloat(text, 100*b.Value, 'f', 0, 64), '%'); b.Brief {
+			text = append(text, " for a moment, so take smaller steps"...)
 		}
 	case policy.NoEstimate:
 		return s.shield.grid.Generators[b.Index].ID + " has stopped or is cut off, so its setpoint may only come nearer to its output"
 	default:
 		return "a setpoint is not a usable number"
 	}
-	if zones := len(sharing(&s.outlook)); zones > 1 {
-		text += fmt.Sprintf(", and each of %d zones has its share of the margin", zones)
+	if s.zones > 1 {
+		text = append(strconv.AppendInt(append(text, ", and each of "...), int64(s.zones), 10), " zones has its share of the margin"...)
 	}
-	return text
+	return string(text)
 }

@@ -63,7 +63,7 @@ func (s *Shield) Screen(o safety.Outlook) (*Screen, error) {
 		return nil, err
 	}
 	scratch := func() []float64 { return make([]float64, len(o.SetpointMW)) }
-	screen := &Screen{shield: s, outlook: o, tryMW: scratch(), toMW: scratch(), worstMW: scratch()}
+	screen := &Screen{shield: s, outlook: o, zones: len(sharing(&o)), tryMW: scratch(), toMW: scratch(), worstMW: scratch()}
 	for _, reading := range readings(o) {
 		for _, open := range topologies(&o) {
 			p, err := s.newPicture(reading, open)
