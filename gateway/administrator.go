@@ -39,7 +39,7 @@ type administrator struct {
 	hold *restartHold
 }
 
-// mostTold is how many changes of mode the console hears of at once. The audit log has them all.
+// mostTold is how many units the console hears of at once. A decision's record has them all.
 const mostTold = 20
 
 // adopt takes new modes, and reports each that differs. changes has the reasons.

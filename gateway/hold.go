@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -65,6 +66,9 @@ func (g *Gateway) holdAnchors(survey *edge.Survey) {
 		}
 	}
 	if names != nil && g.hold.fallback == "" && !slices.Equal(suspended, g.hold.suspended) {
+		if len(names) > mostTold {
+			names = append(names[:mostTold], fmt.Sprintf("and %d more", len(names)-mostTold))
+		}
 		g.note("waiting one epoch for a new anchor: %s", strings.Join(names, ", "))
 	}
 	g.hold.suspended, survey.Unavailable = suspended, suspended

@@ -132,7 +132,7 @@ func TestRunawayFilesAreRefused(t *testing.T) {
 		bomb += fmt.Sprintf("    k%d: *a\n", i)
 	}
 	for cause, text := range map[string]string{
-		"1 MiB":  "version: 1\n" + strings.Repeat("# padding\n", 110_000),
+		"2 MiB":  "version: 1\n" + strings.Repeat("# padding\n", 220_000),
 		"nested": "version: " + strings.Repeat("[", 500_000),
 		"deep":   strings.Repeat("- ", 400_000),
 		"levels": "version: 1\nlisten: &a {<<: *a}\n",

@@ -109,6 +109,9 @@ func (s *session) scan() {
 // Report implements iec104.Handler. Breakers go ahead of measured values.
 func (s *session) Report() (iec104.ASDU, bool) {
 	for _, contacts := range []bool{true, false} {
+		if contacts && !s.client.ContactMarked() {
+			continue
+		}
 		a := iec104.ASDU{Type: typeFor(contacts, s.settings.TimeTags), Cause: iec104.Spontaneous, CommonAddress: site.IEC104CommonAddress}
 		s.events = s.client.Take(s.events[:0], a.Type.Capacity(), func(item *station.Item) bool { return isContact(item) == contacts })
 		for _, event := range s.events {

@@ -1,5 +1,7 @@
 package station
 
+import "github.com/sazt/sazt/internal/site"
+
 // known is what a client's last event told of an item, or what held when the client connected.
 type known struct {
 	number  float64
@@ -12,8 +14,21 @@ func (k *known) take(v Value) { *k = known{number: v.Number, good: v.Good} }
 func (s *Session) compare(v Value) {
 	if k := &s.known[v.Item.place]; !k.changed && (v.Good != k.good || v.Item.Moved(k.number, v.Number)) {
 		k.changed = true
-		s.marked++
+		s.mark(v.Item, 1)
 	}
+}
+
+func (s *Session) mark(item *Item, change int) {
+	if s.marked += change; item.Group == site.ContactGroup {
+		s.markedContacts += change
+	}
+}
+
+// ContactMarked reports whether Take has a contact to give, without a search through every item.
+func (s *Session) ContactMarked() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.markedContacts > 0
 }
 
 // Scan marks each item whose quality has changed since its last event, or whose
@@ -41,7 +56,8 @@ func (s *Session) Take(events []Value, limit int, wanted func(*Item) bool) []Val
 		if s.known[i].changed && wanted(items[i]) {
 			value := view.Peek(items[i])
 			s.known[i].take(value)
-			events, limit, s.marked, s.next = append(events, value), limit-1, s.marked-1, i+1
+			s.mark(items[i], -1)
+			events, limit, s.next = append(events, value), limit-1, i+1
 		}
 	}
 	return events

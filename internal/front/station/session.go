@@ -17,8 +17,8 @@ type Session struct {
 
 	mu sync.Mutex
 	// known has an entry for each of the station's readable items, and marked counts those that have changed.
-	known  []known
-	marked int
+	known                  []known
+	marked, markedContacts int
 	// next is where Take goes on, so that busy items cannot starve the others.
 	next     int
 	selected selection

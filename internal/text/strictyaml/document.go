@@ -17,7 +17,7 @@ import (
 
 // Limits on a file. maxValues counts a value again each time that an alias repeats it.
 const (
-	maxFileBytes = 1 << 20
+	maxFileBytes = 2 << 20
 	maxDepth     = 32
 	maxValues    = 200_000
 )

@@ -10,8 +10,8 @@ import (
 	"github.com/sazt/sazt/policy"
 )
 
-// filtersPerPacket keeps a request far below a broker's limit on packets.
-const filtersPerPacket = 64
+// filterBytesPerPacket keeps a request far below a broker's limit on packets.
+const filterBytesPerPacket = 16 << 10
 
 // ErrRefused means that the broker will not let the client have a filter.
 var ErrRefused error = refusal{policy.NoAuthority, "the broker refused the subscription"}
@@ -44,9 +44,12 @@ func (c *Client) subscribe(conn *connection, wanted []Subscription) (missing []S
 	patterns := slices.ContainsFunc(c.options.Subscriptions, func(s Subscription) bool {
 		return strings.ContainsAny(s.Filter, "+#") || strings.HasPrefix(s.Filter, "$")
 	})
-	perPacket := filtersPerPacket
-	if patterns {
-		perPacket = 1
+	perPacket, longest := 1, 0
+	for _, s := range wanted {
+		longest = max(longest, len(s.Filter))
+	}
+	if !patterns {
+		perPacket = max(1, filterBytesPerPacket/(longest+3))
 	}
 	for batch := range slices.Chunk(wanted, perPacket) {
 		qos := map[string]byte{}
