@@ -12,7 +12,7 @@ import (
 
 const (
 	// A fit gives up after maxSteps, or after maxPlainSteps without Curvature.
-	maxSteps, maxPlainSteps = 20, 12
+	maxSteps, maxPlainSteps = 30, 12
 	// settledGain is what a step takes off the misfit once it moves nothing by more
 	// than a third of its own standard deviation. A large misfit may fall by settledShare more.
 	settledGain, settledShare = 0.1, 1e-4
@@ -43,7 +43,7 @@ type ACFit struct {
 	modelled, weight, pull, change, variance []float64
 	inverted                                 bool
 
-	start, x, step []float64
+	start, x, step, lastStep []float64
 	// warm says that x is a solution for this scene, and so a better start.
 	warm  bool
 	steps int
@@ -66,7 +66,7 @@ func (m *ACModel) New() *ACFit {
 		energised: make([]bool, buses), unjudged: make([]bool, len(m.grid.Meters)),
 		standing: slices.Repeat([]Standing{Metered}, rows), value: perRow(), sigma: perRow(), precision: perRow(), residual: perRow(),
 		modelled: m.newQuantities(), weight: m.newQuantities(), pull: m.newQuantities(), change: m.newQuantities(),
-		start: perUnknown(), x: perUnknown(), step: perUnknown(),
+		start: perUnknown(), x: perUnknown(), step: perUnknown(), lastStep: perUnknown(),
 		phasors: make([]complex128, buses), injectionMVA: make([]complex128, buses), byOwnVoltage: make([]complex128, buses),
 		fromMVA: make([]complex128, branches), toMVA: make([]complex128, branches), terms: make([][2]terms, branches),
 		rootWeight: make([][2]float64, buses), byPosition: make([][4]float64, buses),
@@ -118,21 +118,21 @@ func (f *ACFit) Solve(readings, sigma, weights []float64) Result {
 
 // settle steps from x until nothing more is gained, and reports whether it got there.
 func (f *ACFit) settle() bool {
-	// A step that gains over this share of what the last did is swinging about the solution, and is halved.
-	most, swinging, lastGain := maxPlainSteps, 0.25, math.Inf(1)
+	most, lastGain := maxPlainSteps, math.Inf(1)
 	if f.params.Curvature {
-		most, swinging = maxSteps, 1
+		most = maxSteps
 	}
 	f.relax()
 	for f.steps = 0; f.steps < most; {
 		if f.params.Curvature && f.steps > 0 {
 			f.stiffen()
 		}
+		f.step, f.lastStep = f.lastStep, f.step
 		gain := f.advance()
 		if f.steps++; gain < settledGain+settledShare*f.Misfit() && f.sane() {
 			return true
 		}
-		if gain > swinging*lastGain {
+		if f.swings(gain / lastGain) {
 			floats.AddScaled(f.x, -0.5, f.step)
 		}
 		if lastGain = gain; math.IsNaN(gain) || !f.sane() {
@@ -140,6 +140,21 @@ func (f *ACFit) settle() bool {
 		}
 	}
 	return false
+}
+
+// swings reports whether a step that gained this share of what the last did has overshot the solution.
+func (f *ACFit) swings(share float64) bool {
+	if !f.params.Curvature {
+		return share > 0.25
+	}
+	if share <= 0.5 || share > 1 {
+		return share > 1
+	}
+	onward := 0.0
+	for bus := range f.energised {
+		onward += f.step[2*bus+1] * f.lastStep[2*bus+1]
+	}
+	return onward < 0
 }
 
 func (f *ACFit) sane() bool {
