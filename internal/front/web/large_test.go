@@ -73,6 +73,9 @@ func TestALargeGridIsOutlinedSearchedAndReadOnAPhone(t *testing.T) {
 	s := serveLargeGrid(t)
 	b := openBrowser(t, false)
 	b.signIn(s.HTTP, s.token)
+	loadedMS, err := chromedp.Run(b.ctx, chromedp.Evaluate[float64]("performance.now()"))
+	testbed.Must(t, err)
+	t.Logf("the page was live after %.0f ms", loadedMS)
 	const fewNodes = "document.querySelectorAll('*').length < 4000"
 	b.sees(".marker.bad", "1021-1022 127%")
 	b.sees(".marker.warn", "1801-1802 open")

@@ -51,10 +51,12 @@ export async function follow(signal, { onEvent, onLost, onRefused }) {
       if (response.status === 403) return onRefused('That credential may not see this page.');
       if (!response.ok) why = (await response.json()).error;
       else {
-        for await (const [name, data] of events(response.body)) {
-          if (name === 'status' || name === 'changes') heard();
+        // A large grid takes a while to arrive and to be laid out, and until its first status nothing is shown that could be old.
+        let live = false;
+        for await (const [name, data] of events(response.body, () => live || heard())) {
           onEvent(name, data);
-          if (name === 'hello') heard(); // The time that a large grid takes to lay out is not the gateway's silence.
+          live ||= name === 'status';
+          if (!live || name === 'status' || name === 'changes') heard();
         }
       }
     } catch (error) {
@@ -70,10 +72,11 @@ export async function follow(signal, { onEvent, onLost, onRefused }) {
   }
 }
 
-async function* events(body) {
+async function* events(body, onChunk) {
   const reader = body.pipeThrough(new TextDecoderStream()).getReader();
   let rest = '';
   for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    onChunk();
     const blocks = (rest + chunk.value).split('\n\n');
     rest = blocks.pop();
     for (const block of blocks) {

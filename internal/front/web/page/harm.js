@@ -4,13 +4,16 @@ import { byId, el, fill } from './dom.js';
 import { clock, count, fixed, mw, sentence } from './format.js';
 
 const LISTED = 5;
+const NAMED = 12;
+
+const some = (names) => `${names.slice(0, NAMED).join(', ')}${names.length > NAMED ? ` and ${names.length - NAMED} more` : ''}`;
 
 function outNow({ islands, open_branches: open, tripped_generators: stopped }) {
   return [
     islands === 0 && 'The whole grid is dark.',
     islands > 1 && `The grid runs as ${islands} islands.`,
-    open.length > 0 && `Open: ${open.join(', ')}.`,
-    stopped.length > 0 && `Stopped: ${stopped.join(', ')}.`,
+    open.length > 0 && `Open: ${some(open)}.`,
+    stopped.length > 0 && `Stopped: ${some(stopped)}.`,
   ].filter(Boolean).join(' ');
 }
 

@@ -52,7 +52,7 @@ function candidates(id, { telemetry_candidates: telemetry, command_candidates: c
   const terms = TERMS.filter(([key]) => list.some((candidate) => weighted(candidate, key)));
   // On a large grid one unit changes a total only in its later digits.
   const totals = list.map((candidate) => candidate.terms.objective);
-  const digits = Math.min(Math.max(1 - Math.floor(Math.log10(Math.max(...totals) - Math.min(...totals) || 1)), 3), 7);
+  const digits = Math.min(Math.max(1 - Math.floor(Math.log10(Math.max(...totals) - Math.min(...totals) || totals[0] / 10 || 1)), 3), 7);
   const scale = 10 ** digits;
   const row = (candidate) => {
     const total = candidate.terms.objective * scale;
