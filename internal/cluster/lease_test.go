@@ -83,7 +83,7 @@ func (s *store) stop(name string) {
 func (s *store) connect(engine string) (Node, Network) {
 	log, err := audit.Open(s.t.TempDir(), audit.Options{})
 	must(s.t, err)
-	n := Node{engine, s.Cluster, filepath.Join(s.dir, engine), time.Second, journal.New(log, zap.NewNop(), clock.System{}), clock.System{}}
+	n := Node{engine, s.Cluster, filepath.Join(s.dir, engine), time.Second, journal.New(log, zap.NewNop(), clock.System{}), clock.System{}, nil}
 	network, err := Connect(n)
 	must(s.t, err)
 	s.t.Cleanup(func() {
