@@ -101,7 +101,8 @@ func (b *bench) campaigns() error {
 	for _, c := range []struct {
 		name, oracleName, row string
 		oracleEpisodes        int
-	}{{"telemetry", "telemetry", "paper", 12}, {"dynamic", "command", "dynamic", 5}} {
+		target                float64
+	}{{"telemetry", "telemetry", "paper", 12, 30}, {"dynamic", "command", "dynamic", 5, 10}} {
 		theirs, ours, err := b.alternate(
 			func() (float64, error) { return b.oracle(dir, c.oracleName, c.row, c.oracleEpisodes) },
 			func() (float64, error) {
@@ -111,7 +112,7 @@ func (b *bench) campaigns() error {
 		if err != nil {
 			return err
 		}
-		b.ratio("An epoch's speed in campaign "+c.name+", over campaign.py's", "at least 10", atLeast(10), theirs, ours, "%.1f ms there, %.3f here")
+		b.ratio("An epoch's speed in campaign "+c.name+", over campaign.py's", fmt.Sprint("at least ", c.target), atLeast(c.target), theirs, ours, "%.1f ms there, %.3f here")
 	}
 	return nil
 }

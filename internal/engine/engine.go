@@ -76,7 +76,11 @@ func New(g *grid.Grid, p Params) (*Engine, error) {
 		return nil, err
 	}
 	c.ac = newACModels(g, p.Estimator)
-	c.bank = c.model.NewBank(c.model.GaussianDirections(p.Seed, p.BankSize), p.Telemetry.AttackScale)
+	attacks := p.BankSize
+	if Large(g) && p.Policy == Robust {
+		attacks = min(attacks, largeBankSize)
+	}
+	c.bank = c.model.NewBank(c.model.GaussianDirections(p.Seed, attacks), p.Telemetry.AttackScale)
 	if p.HeadroomMW == 0 && p.Dispatch.HeadroomSigmas == 0 {
 		var err error
 		if c.params.HeadroomMW, err = c.newEngine().calibrateHeadroomMW(); err != nil {

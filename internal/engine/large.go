@@ -12,6 +12,9 @@ import (
 // release that searched otherwise ran such a grid, so this needs no setting for replay's sake.
 const largeBuses = 500
 
+// largeBankSize caps the bank of a large grid under the robust policy, which records r_fdi and chooses nothing by it.
+const largeBankSize = 64
+
 // Large reports whether g is decided by the narrower searches that docs/model.md describes.
 func Large(g *grid.Grid) bool { return len(g.Buses) > largeBuses }
 

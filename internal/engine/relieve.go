@@ -31,8 +31,11 @@ func (e *Engine) request(d *CommandDecision, anchorMW []float64, pinned []int) e
 		return err == nil && !e.keepsVoltage(found.GenerationMW, d.LoadMW, d.Down, aims.LoadShare)
 	}
 	if risky() {
-		aims.IgnoreCosts = true
-		if found, err = e.solver.Relieve(problem, aims); risky() {
+		// A flow that fails is dear on a large grid, which therefore goes straight to the most careful plan.
+		if aims.IgnoreCosts = true; !Large(e.grid) {
+			found, err = e.solver.Relieve(problem, aims)
+		}
+		if Large(e.grid) || risky() {
 			problem.AnchorMW = e.towardsStart(problem)
 			found, err = e.solver.Relieve(problem, aims)
 		}

@@ -191,6 +191,9 @@ func (in *Inspector) begin(ev engine.CommandEvidence, estimate engine.Estimate, 
 func newReport(r engine.Rates, source string, findings []finding) []engine.Report {
 	report := engine.Report{Source: source, Own: true, Detection: r.Detection, FalseAlarm: r.FalseAlarm}
 	for meter, f := range findings {
+		if f != unexamined && report.Covered == nil {
+			report.Covered = make([]int, 0, len(findings)-meter)
+		}
 		if f != unexamined {
 			report.Covered = append(report.Covered, meter)
 		}

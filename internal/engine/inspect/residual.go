@@ -88,13 +88,22 @@ func (x *inspection) setOutliersAside(f fit, weights []float64, compared []bool)
 // unrelated returns the first of these outliers, which are by falling gap, and each other
 // that no larger one moves and no assumption might explain. So one fit serves for liars that are far apart.
 func (x *inspection) unrelated(outlying []int, gaps []estimator.Gap) (apart []int) {
-	for tried := 0; len(outlying) > 0 && tried < x.params.MaxOutliers; tried++ {
-		meter := outlying[0]
-		correlation, sigmas := x.compare.correlations(meter), gaps[meter].Sigmas()
-		if tried == 0 || !x.compare.excusable(sigmas, correlation) {
-			apart = append(apart, meter)
+	moved := make([]bool, len(outlying))
+	for k, tried := 0, 0; k < len(outlying) && tried < x.params.MaxOutliers; k++ {
+		if moved[k] {
+			continue
 		}
-		outlying = slices.DeleteFunc(outlying[1:], func(other int) bool { return !(math.Abs(correlation(other))*sigmas < 1) })
+		tried++
+		correlation, sigmas := x.compare.correlations(outlying[k]), gaps[outlying[k]].Sigmas()
+		for j, other := range outlying {
+			// Setting the larger of the two aside would move the other's gap by a standard deviation or more.
+			if j != k && !(math.Abs(correlation(other))*max(sigmas, gaps[other].Sigmas()) < 1) {
+				moved[max(j, k)] = true
+			}
+		}
+		if k == 0 || !moved[k] && !x.compare.excusable(sigmas, correlation) {
+			apart = append(apart, outlying[k])
+		}
 	}
 	return apart
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/internal/site/safety"
 	"github.com/sazt/sazt/policy"
@@ -112,12 +113,17 @@ func (s *Screen) shortenFor(p *picture, judge func(*picture, []float64) (float64
 			into[i] = mw + share*(s.toMW[i]-mw)
 		}
 	}
-	good, bad := 0.0, 1.0
+	// A guess that is all but right should not miss by a hair. A large grid's way bends
+	// more, so it aims at the middle of what is close enough. Other grids' logs have the quarter.
+	good, bad, short := 0.0, 1.0, closeEnough/4
+	if engine.Large(s.shield.grid) {
+		short = closeEnough / 2
+	}
 	if exact {
 		good = guess
 	}
 	for try := 0; !exact && guess > 0 && try < maxTries; try++ {
-		guess *= 1 - closeEnough/4 // A guess that is all but right should not miss by a hair.
+		guess *= 1 - short
 		between(s.tryMW, guess)
 		allowed, _, _ := judge(p, s.tryMW)
 		if allowed < 1 {
