@@ -12,7 +12,7 @@
 //  5. calls Advance.
 //
 // A caller that wants evidence of its own gives each sample to package inspect
-// after step 3, and adds its reports to those of the next step 1. That package
+// after step 3, or beside it by way of Estimate and Command, and adds its reports to those of the next step 1. That package
 // fits the readings through a Fitter.
 //
 // Estimate, Displacement and SearchLoss serve experiments that score a decision.

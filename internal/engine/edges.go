@@ -80,11 +80,16 @@ func (s edgeScreen) check(modes []generatorMode) (atForecast prediction, broken 
 // worsened returns a condition that out breaks, and breaks further than the loosest modes do.
 func (l screenedLoad) worsened(out prediction) *Condition {
 	is, was := &out.static, &l.loosest.static
-	shedsMore := is.ShedMW > was.ShedMW+l.params.Command.MaxImbalanceMW
-	out.hardPeak = out.hardPeak && (!l.loosest.hardPeak || out.peakHz > l.loosest.peakHz+resolution)
-	is.unbalanced = is.unbalanced && (!was.unbalanced || math.Abs(is.SurplusMW) > math.Abs(was.SurplusMW)+roundingMW)
+	sameMW, sameShedMW, same := roundingMW, l.params.Command.MaxImbalanceMW, resolution
+	if Large(l.grid) { // Setpoints are held in 32 bits, so a generator at its limit seems to have a little room. And each moves every flow a little.
+		sameMW, same = 1e-7*l.totalLoadMW, 1e-4
+		sameShedMW = max(sameShedMW, sameMW)
+	}
+	shedsMore := is.ShedMW > was.ShedMW+sameShedMW
+	out.hardPeak = out.hardPeak && (!l.loosest.hardPeak || out.peakHz > l.loosest.peakHz+same)
+	is.unbalanced = is.unbalanced && (!was.unbalanced || math.Abs(is.SurplusMW) > math.Abs(was.SurplusMW)+sameMW)
 	is.overShed = is.overShed && (!was.overShed || shedsMore)
-	is.overloaded = is.overloaded && (!was.overloaded || is.Loading > was.Loading+resolution)
+	is.overloaded = is.overloaded && (!was.overloaded || is.Loading > was.Loading+same)
 	if broken := l.conditions(out); broken != nil {
 		return &broken[0]
 	}

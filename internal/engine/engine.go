@@ -18,7 +18,7 @@ type (
 	generatorMode = policy.GeneratorMode
 )
 
-// Engine decides epochs on one grid. SelectTelemetry, SelectCommands, Estimate,
+// Engine decides epochs on one grid. SelectTelemetry, SelectCommands, Estimate, Command,
 // Displacement, SearchLoss, ScreenOverrides, Flows, ImplyOutputs and NewACSample reuse scratch space, so a
 // goroutine that calls them needs its own Engine; see Clone. The other methods
 // may be called from any goroutine.
@@ -76,6 +76,9 @@ func New(g *grid.Grid, p Params) (*Engine, error) {
 		return nil, err
 	}
 	c.ac = newACModels(g, p.Estimator)
+	if Large(g) && g.AC {
+		_, _ = c.ac.start() // It would take most of an epoch's time. Its error is kept with it.
+	}
 	attacks := p.BankSize
 	if Large(g) && p.Policy == Robust {
 		attacks = min(attacks, largeBankSize)

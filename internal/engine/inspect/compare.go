@@ -108,12 +108,12 @@ func (c acComparer) excusable(sigmas float64, correlation func(int) float64) boo
 func (x *inspection) stray(meter int) estimator.Gap {
 	// The outputs say little of reactive power, and of a voltage only that it is near its usual value.
 	const reactiveShare, voltageSigmaPU = 0.1, 0.02
-	g, sigma := x.dc.Grid, x.dc.ExpectedSigmaMW(meter)
+	g, sigma := x.dc.Grid, voltageSigmaPU
 	switch g.Meters[meter].Kind {
 	case grid.Reactive:
 		sigma = math.Abs(x.expectedMW[meter]) + reactiveShare*g.BaseMVA
-	case grid.Voltage:
-		sigma = voltageSigmaPU
+	case grid.Flow, grid.Injection:
+		sigma = x.dc.ExpectedSigmaMW(meter)
 	}
 	return estimator.Gap{MW: x.readingsMW[meter] - x.expectedMW[meter], SigmaMW: sigma, OthersSigmaMW: sigma}
 }

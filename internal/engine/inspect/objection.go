@@ -16,13 +16,13 @@ func (x *inspection) hearObjections(impossible []finding) fit {
 	if !x.hearsWithheld || x.expectedMW == nil || !slices.Contains(x.observed, true) {
 		return upheld
 	}
-	weights, strays := make([]float64, len(x.readingsMW)), false
+	weights := make([]float64, len(x.readingsMW))
 	for meter, found := range impossible {
 		if found == passed && !x.skewed[meter] {
-			weights[meter], strays = 1, strays || x.stray(meter).Sigmas() >= x.params.SlackSigmas
+			weights[meter] = 1
 		}
 	}
-	if !strays { // The prediction objects to no reading, so no fit could uphold anything.
+	if !x.someStray(weights) { // The prediction objects to no reading, so no fit could uphold anything.
 		return upheld
 	}
 	defer x.compare.forgetExcuses()
@@ -33,6 +33,20 @@ func (x *inspection) hearObjections(impossible []finding) fit {
 		}
 	}
 	return upheld
+}
+
+// someStray reports whether a reading with a weight is far from the prediction. The prediction's error takes a solve for
+// each meter, so it begins with the withheld ones, and passes over a power that its own noise would explain.
+func (x *inspection) someStray(weights []float64) bool {
+	for _, withheld := range [...]bool{true, false} {
+		for meter, w := range weights {
+			noisy := x.dc.Grid.Meters[meter].Kind.Active() && math.Abs(x.readingsMW[meter]-x.expectedMW[meter]) < x.params.SlackSigmas*x.dc.Sigma[meter]
+			if w > 0 && x.observed[meter] == withheld && !noisy && x.stray(meter).Sigmas() >= x.params.SlackSigmas {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // predictionObjects reports whether the prediction is clearly nearer to what the

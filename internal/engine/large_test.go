@@ -1,0 +1,44 @@
+package engine
+
+import (
+	"math"
+	"testing"
+
+	"github.com/sazt/sazt/internal/power/grid"
+	"github.com/sazt/sazt/internal/power/grid/gridtest"
+	"github.com/sazt/sazt/policy"
+)
+
+func TestRoundingKeepsNoSuspectOfALargeGridInFull(t *testing.T) {
+	e := newTestEngine(t, gridtest.Awkward(1, 510, 12), func(p *Params) { p.Policy, p.BankSize = Robust, 1 })
+	// Every generator is at its limit, so load is shed at the upper edge whatever the modes.
+	for roomMW, passes := range map[float64]bool{5e-6: true, 1: false} {
+		anchorMW, modes := make([]float64, len(e.grid.Generators)), make([]generatorMode, len(e.grid.Generators))
+		for i, gen := range e.grid.Generators {
+			anchorMW[i] = gen.MaxMW
+		}
+		anchorMW[0] -= roomMW
+		p := e.newPredictor(anchorMW, Request{GenerationMW: anchorMW}, e.grid.LoadPatternMW(grid.Sum(anchorMW)), Losses{}, nil, nil)
+		screen := newEdgeScreen(p, modes, 4)
+		screen.loads = screen.loads[2:]
+		modes[0] = policy.GeneratorSafeLocal
+		if _, broken := screen.check(modes); (broken == nil) != passes {
+			t.Errorf("with %g MW of room: %+v", roomMW, broken)
+		}
+	}
+}
+
+func TestMergedStepsGiveTheSameResponse(t *testing.T) {
+	e := newTestEngine(t, gridtest.Awkward(1, 60, 30), func(p *Params) { p.BankSize = 1 })
+	anchorMW := e.grid.ProportionalMW(e.grid.TotalLoadMW)
+	delays := make([]DelayNodes, len(anchorMW))
+	for i := range delays {
+		delays[i] = Delays{FullS: 0.1 + 0.013*float64(i%11), GuardedS: 0.4}.Nodes()
+	}
+	p := e.newPredictor(anchorMW, Request{GenerationMW: anchorMW}, e.grid.LoadPatternMW(1.05*e.grid.TotalLoadMW), Losses{}, nil, delays)
+	want := p.predict(make([]generatorMode, len(anchorMW)), true).stress[2]
+	steps := merged(p.steps)
+	if got := e.frequency.Snapshot(grid.Sum(anchorMW), p.totalLoadMW, steps).Stress; len(steps) >= len(anchorMW) || !(want > 0) || math.Abs(got-want) > 1e-12 {
+		t.Errorf("%d steps give a stress of %v, want %v", len(steps), got, want)
+	}
+}
