@@ -31,7 +31,8 @@ func TestTheNarrowDiagnosisTellsATripFromALie(t *testing.T) {
 	}
 	for _, from := range []int{300, 1500, 2700} {
 		branch := from
-		for ; math.Abs(math.Abs(real(quiet.truth.FromMVA[branch]))-150) > 50 || g.Connect([]int{branch}).CutOff() != nil; branch++ {
+		for math.Abs(math.Abs(real(quiet.truth.FromMVA[branch]))-150) > 50 || g.Connect([]int{branch}).CutOff() != nil {
+			branch++
 		}
 		meter, name := slices.Index(g.MeterBranch, branch), g.BranchIDs[branch]
 		for what, c := range map[string]struct {
