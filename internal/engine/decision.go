@@ -221,7 +221,9 @@ type CommandDecision struct {
 	Request  Request `json:"request"`
 	// Overload is the worst that the request leaves, if no step could bring every branch within its rating.
 	Overload *Overload `json:"overload,omitzero"`
-	Outcome  Outcome   `json:"outcome"`
+	// Collapsing says that none of the plans that were tried has an AC power flow at the forecast.
+	Collapsing bool    `json:"collapsing,omitzero"`
+	Outcome    Outcome `json:"outcome"`
 	// Reasons say in plain words why Outcome is not Selected.
 	Reasons []string `json:"reasons,omitzero"`
 	// Modes are the effective modes.

@@ -284,8 +284,9 @@ type DispatchParams struct {
 	HeadroomSigmas float64 `json:"headroom_sigmas" yaml:"headroom_sigmas"`
 	// ShedAbove is the share of its rating beyond which a branch is worth shedding load for.
 	ShedAbove float64 `json:"shed_above" yaml:"shed_above"`
-	// HeedsOutages has the check for voltage collapse leave out the generators that are down, and the buses that are cut off.
-	HeedsOutages bool `json:"heeds_outages" yaml:"heeds_outages"`
+	// CarefulVoltage has the check for voltage collapse leave out the generators that are down, and the buses that are cut off.
+	// It also checks the last plan that dispatch falls back on, and keeps an earlier one if that is better.
+	CarefulVoltage bool `json:"careful_voltage" yaml:"careful_voltage"`
 }
 
 // FrequencyParams define the frequency snapshot and its stress.
@@ -315,7 +316,7 @@ type CalibrationParams struct {
 func UnrecordedParams() Params {
 	p := DefaultParams()
 	p.Estimator.Curvature = false
-	p.Dispatch.HeedsOutages = false
+	p.Dispatch.CarefulVoltage = false
 	p.Robust.SpareSigmas, p.Robust.Meters.MarginalDwellEpochs = 0, 0
 	return p.WithPaperDispatch()
 }
@@ -389,7 +390,7 @@ func DefaultParams() Params {
 		},
 		Dispatch: DispatchParams{
 			RedispatchCost: 1, ShedCost: 1000, ShedShare: 0.2,
-			LoadCapFactor: 4, LoadCapFloorMW: 1, LoadSigma: 0.02, MaxPivots: 5000, HeadroomSigmas: 3, ShedAbove: 1.1, HeedsOutages: true,
+			LoadCapFactor: 4, LoadCapFloorMW: 1, LoadSigma: 0.02, MaxPivots: 5000, HeadroomSigmas: 3, ShedAbove: 1.1, CarefulVoltage: true,
 		},
 		Frequency: FrequencyParams{
 			HorizonS: 5, StepS: 0.05, SettledHz: 0.05, DeviationScaleHz: 0.5, RoCoFScaleHzPerS: 0.5,

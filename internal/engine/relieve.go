@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sazt/sazt/internal/power/dispatch"
 	"github.com/sazt/sazt/internal/power/flow"
 	"github.com/sazt/sazt/internal/power/grid"
@@ -27,18 +29,8 @@ func (e *Engine) request(d *CommandDecision, anchorMW []float64, pinned []int) e
 		DoubtShare: p.HeadroomSigmas * e.params.Estimator.NoiseShare / 2, // An estimated flow has about half of one meter's noise.
 	}
 	found, err := e.solver.Relieve(problem, aims)
-	risky := func() bool {
-		return err == nil && !e.keepsVoltage(found.GenerationMW, d.LoadMW, d.Down, aims.LoadShare)
-	}
-	if risky() {
-		// A flow that fails is dear on a large grid, which therefore goes straight to the most careful plan.
-		if aims.IgnoreCosts = true; !Large(e.grid) {
-			found, err = e.solver.Relieve(problem, aims)
-		}
-		if Large(e.grid) || risky() {
-			problem.AnchorMW = e.towardsStart(problem)
-			found, err = e.solver.Relieve(problem, aims)
-		}
+	if err == nil && !e.keepsVoltage(found.GenerationMW, d.LoadMW, d.Down, aims.LoadShare) {
+		found, err = e.spareVoltage(d, problem, aims, found)
 	}
 	if err != nil {
 		return err
@@ -55,6 +47,34 @@ func (e *Engine) request(d *CommandDecision, anchorMW []float64, pinned []int) e
 	return nil
 }
 
+// spareVoltage looks for a plan that is further from voltage collapse than the cheapest.
+func (e *Engine) spareVoltage(d *CommandDecision, p dispatch.Problem, aims dispatch.Aims, cheapest dispatch.Relief) (dispatch.Relief, error) {
+	plans, careful := []dispatch.Relief{cheapest}, e.params.Dispatch.CarefulVoltage
+	aims.IgnoreCosts = true
+	for _, last := range [...]bool{false, true} {
+		if last {
+			p.AnchorMW = e.towardsStart(p)
+		} else if Large(e.grid) { // A flow that fails is dear there.
+			continue
+		}
+		switch plan, err := e.solver.Relieve(p, aims); {
+		case err != nil && careful: // The earlier plans still stand.
+		case err != nil, last && !careful, !last && e.keepsVoltage(plan.GenerationMW, d.LoadMW, d.Down, aims.LoadShare):
+			return plan, err
+		default:
+			plans = append(plans, plan)
+		}
+	}
+	// None is known to have a margin, so the most careful that has a power flow at all will do.
+	for _, plan := range slices.Backward(plans) {
+		if e.keepsVoltage(plan.GenerationMW, floats.SubTo(make([]float64, len(d.LoadMW)), d.LoadMW, plan.ShedMW), d.Down, 0) {
+			return plan, nil
+		}
+	}
+	d.Collapsing = true
+	return plans[len(plans)-1], nil
+}
+
 // Shortfall says in plain words how dispatch on g falls short, or is empty if it does not.
 func (d CommandDecision) Shortfall(g *grid.Grid) string {
 	var causes []string
@@ -63,6 +83,9 @@ func (d CommandDecision) Shortfall(g *grid.Grid) string {
 	}
 	if o := d.Overload; o != nil {
 		causes = append(causes, fmt.Sprintf("the generators' steps bring branch %s no lower than %.0f%% of its rating", g.BranchIDs[o.Branch], math.Ceil(100*o.Loading)))
+	}
+	if d.Collapsing {
+		causes = append(causes, "no plan within the generators' steps has a power flow at the forecast load, so the voltage may collapse")
 	}
 	return strings.Join(causes, "; ")
 }
@@ -93,7 +116,7 @@ func (e *Engine) keepsVoltage(generationMW, loadMW []float64, down []int, share 
 		e.acSolver = e.ac.network.NewSolver()
 	}
 	shuntMW, baseMW, offline := g.TotalShuntMW, g.TotalLoadMW, []bool(nil)
-	if e.params.Dispatch.HeedsOutages { // What is down holds no voltage, and loadMW has only the live buses' load.
+	if e.params.Dispatch.CarefulVoltage { // What is down holds no voltage, and loadMW has only the live buses' load.
 		offline = members(down, len(generationMW))
 		for _, bus := range g.CutOff() {
 			shuntMW, baseMW = shuntMW-g.Buses[bus].ShuntMW, baseMW-g.BaseLoadMW[bus]

@@ -1,14 +1,17 @@
 package engine
 
 import (
+	"math"
+	"slices"
 	"testing"
 
+	"github.com/sazt/sazt/internal/power/dispatch"
 	"github.com/sazt/sazt/internal/power/flow"
 	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/internal/power/grid/gridtest"
 )
 
-func TestTheCheckForCollapseHeedsOutages(t *testing.T) {
+func TestTheCheckForCollapseCarefulVoltage(t *testing.T) {
 	const share = 0.06
 	whole := grid.IEEE30()
 	branches := func(names ...string) (open []int) {
@@ -24,7 +27,7 @@ func TestTheCheckForCollapseHeedsOutages(t *testing.T) {
 	} {
 		wrong := map[bool]int{}
 		for _, heeds := range []bool{true, false} {
-			e := newTestEngine(t, whole, func(p *Params) { p.Dispatch.HeedsOutages, p.BankSize = heeds, 1 }).under(c.open)
+			e := newTestEngine(t, whole, func(p *Params) { p.Dispatch.CarefulVoltage, p.BankSize = heeds, 1 }).under(c.open)
 			g, solver := e.grid, flow.NewNetwork(whole).NewSolver()
 			for factor := 1.0; factor < 2.5; factor += 0.03 {
 				loadMW := g.LoadPatternMW(factor * g.TotalLoadMW)
@@ -61,5 +64,44 @@ func TestALoadShareTakesOneSolve(t *testing.T) {
 				t.Errorf("with %v open, meter %d: %+v, want %+v", open, meter, got, want)
 			}
 		}
+	}
+}
+
+func TestAPlanWithNoPowerFlowIsCalledSo(t *testing.T) {
+	g := grid.IEEE30()
+	e, solver := newTestEngine(t, g, func(p *Params) { p.BankSize, p.RatingScale = 1, 100 }), flow.NewNetwork(g).NewSolver()
+	var marginal, collapsing int
+	for factor := 1.0; factor < 3; factor += 0.05 {
+		d := CommandDecision{LoadMW: g.LoadPatternMW(factor * g.TotalLoadMW)}
+		if err := e.request(&d, g.ProportionalMW(factor*g.TotalLoadMW), nil); err != nil {
+			t.Fatal(err)
+		}
+		_, err := solver.Solve(flow.Problem{GenerationMW: d.Request.GenerationMW, LoadMVA: flow.BaseLoadMVA(g, factor), Sharing: flow.AmongGenerators, ReactiveLimits: true})
+		if d.Collapsing != (err != nil) || d.Collapsing != (d.Shortfall(g) != "") {
+			t.Errorf("at %.2f times the load: collapsing is %v, and the flow says %v", factor, d.Collapsing, err)
+		}
+		if d.Collapsing {
+			collapsing++
+		} else if !e.keepsVoltage(d.Request.GenerationMW, d.LoadMW, nil, 0.06) {
+			marginal++
+		}
+	}
+	if marginal == 0 || collapsing == 0 {
+		t.Errorf("%d plans lack a margin, and %d a flow; want some of each", marginal, collapsing)
+	}
+}
+
+func TestAFailedRetryKeepsTheEarlierPlan(t *testing.T) {
+	g := grid.IEEE30()
+	e := newTestEngine(t, g, func(p *Params) { p.BankSize = 1 })
+	d, anchorMW := CommandDecision{LoadMW: g.BaseLoadMW}, g.ProportionalMW(g.TotalLoadMW)
+	problem, aims := e.dispatchProblem(d.LoadMW, anchorMW, Losses{}, nil), dispatch.Aims{RatingMW: e.ratingMW, ShedAbove: 9}
+	cheapest, err := e.solver.Relieve(problem, aims)
+	if err != nil {
+		t.Fatal(err)
+	}
+	problem.LossMW = math.NaN() // Each further plan is refused.
+	if plan, err := e.spareVoltage(&d, problem, aims, cheapest); err != nil || !slices.Equal(plan.GenerationMW, cheapest.GenerationMW) {
+		t.Errorf("%v, %v; want %v", plan.GenerationMW, err, cheapest.GenerationMW)
 	}
 }
