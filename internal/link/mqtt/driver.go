@@ -4,6 +4,7 @@ package mqtt
 
 import (
 	"cmp"
+	"encoding/json"
 
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/link"
@@ -175,6 +176,14 @@ func (l *links) Close() {
 
 func (l *links) Listening() bool { return l.client.Subscribed() }
 
+// SendRules holds back rules that are too long, since the broker would end the connection to every device.
 func (l *links) SendRules(rules field.PeerRules) error {
-	return mqttc.PublishJSON(l.client, field.RequestTopic(field.ControllerName), rules)
+	payload, err := json.Marshal(rules)
+	if err != nil {
+		return err
+	}
+	if len(payload) > mqttc.MaxPayloadBytes {
+		return mqttc.ErrTooLarge
+	}
+	return l.client.Publish(field.RequestTopic(field.ControllerName), payload)
 }
