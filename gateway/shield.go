@@ -39,7 +39,7 @@ func (g *Gateway) lookOut(d *record.Decision, survey surveyed, sample edge.Sampl
 		if commandable {
 			zoneOf[i] = gen.Zone
 		}
-		if g.site.Outputs[gen.Setpoint].WriteOnly {
+		if g.site.SetpointTap(g.site.Outputs[gen.Setpoint]).WriteOnly {
 			e.WriteOnly = append(e.WriteOnly, i)
 		}
 		if implied := survey.implied && !commandable && !g.site.Points[gen.Channel].Wired(); math.IsNaN(sample.OutputMW[i]) && !implied {

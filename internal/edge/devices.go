@@ -133,7 +133,7 @@ func (e *Edge) listSite() {
 			out.device = e.devices[o.Device]
 		}
 		if out.device != nil && o.Kind == site.Setpoint {
-			out.takeManners(e.Clock.Now())
+			out.takeManners(e.Site.SetpointTap(o), e.Clock.Now())
 		}
 		out.unanchored.Store(o.Wired() && o.Kind == site.Setpoint)
 		e.outputs = append(e.outputs, out)

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/safety"
 )
 
@@ -66,8 +67,8 @@ func (o *output) mayYetShow(w *write, heldMW float64, now time.Duration) bool {
 }
 
 // takeManners notes how the output's device wants its setpoint confirmed and kept.
-func (o *output) takeManners(now time.Duration) {
-	o.readSoundAt, o.writeOnly, o.rewriteEvery = now, o.WriteOnly, o.RewriteEvery
+func (o *output) takeManners(tap site.Tap, now time.Duration) {
+	o.readSoundAt, o.writeOnly, o.rewriteEvery = now, tap.WriteOnly, tap.RewriteEvery
 }
 
 // follow anchors a write-only setpoint on its generator's output, which is NaN while stale.

@@ -249,8 +249,7 @@ func (b builder) addReal(d Device) {
 	for i := range d.Taps {
 		if tap := &d.Taps[i]; tap.Kind.IsOutput() {
 			tap.Index = b.outputs[tap.Name]
-			out := &b.Outputs[tap.Index]
-			out.Device, out.WriteOnly, out.RewriteEvery = len(b.Devices), tap.WriteOnly, tap.RewriteEvery
+			b.Outputs[tap.Index].Device, b.Outputs[tap.Index].tap = len(b.Devices), i
 		} else {
 			tap.Index = b.channels[tap.Name]
 			b.Points[tap.Index].Device = len(b.Devices)

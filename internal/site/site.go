@@ -80,9 +80,8 @@ type Output struct {
 	Address Address
 	// Device is None if no device holds it.
 	Device int
-	// WriteOnly and RewriteEvery are those of a real device's tap.
-	WriteOnly    bool
-	RewriteEvery time.Duration
+	// tap is its place among a real device's Taps.
+	tap int
 }
 
 // Wired reports whether a device holds the output.
@@ -225,6 +224,14 @@ type Tap struct {
 
 // IsRead reports whether the gateway reads a tap. It does not read a breaker's command, or a write-only setpoint.
 func (t Tap) IsRead() bool { return t.Kind != Switching && !t.WriteOnly }
+
+// SetpointTap returns the tap by which a real device holds a setpoint, or else the zero Tap.
+func (s *Site) SetpointTap(o Output) Tap {
+	if o.Kind != Setpoint || !o.Wired() || s.Devices[o.Device].Twin != nil {
+		return Tap{}
+	}
+	return s.Devices[o.Device].Taps[o.tap]
+}
 
 // Message is a value's place on MQTT. Its Topic is empty if there is none.
 type Message struct {
