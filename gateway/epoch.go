@@ -84,7 +84,7 @@ func (g *Gateway) epoch() (installed bool, dispatched func()) {
 	d.Regime, d.RulesVersion = d.Command.Regime, ack.Version
 	var orders edge.Orders
 	if ack.Installed && d.Evidence.DemandMW > 0 && (g.config.Dispatch == config.Internal || survey.ShedMW > 0) {
-		orders = g.orders(&d)
+		orders = g.orders(&d, survey)
 		g.shedMW = orders.ShedMW
 	}
 	_, unlogged := g.journal.RecordAs(d, g.abridger.Abridge(g.engine, d, &g.state)) // It raises the alarm, and then commands are refused.
@@ -215,11 +215,14 @@ func (g *Gateway) decideCommands(d *record.Decision, survey surveyed) journal.Ac
 }
 
 // orders under external dispatch only give back load that the gateway had shed, which no client could.
-func (g *Gateway) orders(d *record.Decision) edge.Orders {
+func (g *Gateway) orders(d *record.Decision, survey surveyed) edge.Orders {
 	if g.config.Dispatch != config.Internal {
 		return edge.Orders{SetpointMW: slices.Repeat([]float64{math.NaN()}, len(g.generators))}
 	}
 	setpointMW, shedMW := g.engine.Balance(d.Command, d.Evidence.Command, d.Evidence.DemandMW)
+	if g.hold != nil && g.hold.waiting && survey.ShedMW == 0 {
+		clear(shedMW) // The governors bridge the one epoch until those generators take setpoints again.
+	}
 	for i, mode := range g.generators {
 		if !mode.Commandable() || slices.Contains(d.Evidence.Command.Unavailable, i) {
 			setpointMW[i] = math.NaN()

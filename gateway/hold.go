@@ -20,6 +20,8 @@ type restartHold struct {
 	fallback string
 	// suspended lists the generators that take no commands in the epoch.
 	suspended []int
+	// waiting says that some of those only wait for an anchor, which the next epoch will bring.
+	waiting bool
 	// served says that the epoch's rules have been installed.
 	served bool
 }
@@ -71,5 +73,5 @@ func (g *Gateway) holdAnchors(survey *edge.Survey) {
 		}
 		g.note("waiting one epoch for a new anchor: %s", strings.Join(names, ", "))
 	}
-	g.hold.suspended, survey.Unavailable = suspended, suspended
+	g.hold.suspended, g.hold.waiting, survey.Unavailable = suspended, names != nil, suspended
 }

@@ -164,6 +164,20 @@ func TestSecondUpWaitsOneEpochForAGeneratorOutOfReach(t *testing.T) {
 	}
 }
 
+func TestNoLoadIsShedWhileGeneratorsOnlyWaitForAnAnchor(t *testing.T) {
+	t.Parallel()
+	bed := testbed.Quiet(t, testbed.Held())
+	testbed.Must(t, testbed.Modbus(t, bed.Field.Modbus["gen-2"], 102).WriteFloat32(0, 10)) // Generation falls short.
+	bed.Gateway.Close()
+	testbed.Must(t, os.Truncate(filepath.Join(bed.Dir, "state.json"), 0))
+	cfg := testbed.Held()
+	cfg.Dispatch = config.Internal
+	testbed.Must(t, restartGateway(t, bed, gateway.Options{Config: cfg}))
+	if mode := bed.Unit("gen-1").Mode; mode != "safe-local" || bed.Alarmed("shedding") {
+		t.Errorf("gen-1 is %s, with the alarms %v; want safe-local and no shedding", mode, bed.Gateway.Status().Alarms)
+	}
+}
+
 func TestPlantRestartsUnderTheGatewayInFewLines(t *testing.T) {
 	t.Parallel()
 	cfg := testbed.Quick()
