@@ -104,6 +104,10 @@ type Gateway struct {
 	// pacing is held by the Run or the NextEpoch that says when epochs begin.
 	pacing turn
 
+	// exported is the grid with its PTDF, which only a caller of Grid needs.
+	exported  *grid.Grid
+	exporting sync.Once
+
 	// deciding is held through each epoch and each override, and guards the decider
 	// and the edge, which is replaced if the plant moves.
 	deciding turn

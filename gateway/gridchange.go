@@ -58,12 +58,17 @@ func (g *Gateway) changeGrid(files *stateFiles, last snapshot, doubt error, logg
 	if errors.Is(err, errNewerState) {
 		return err
 	}
-	revised := last.Grid == g.grid.Name
+	// The newest state of this grid may be that of another version of it, even with other grids in between.
+	latest := last
+	if last.Grid != g.grid.Name {
+		latest = files.newestKept(g.grid.Name, kept)
+	}
+	revised := latest.Grid == g.grid.Name && latest.keptName() != own
 	if revised {
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			doubt = cmp.Or(doubt, err)
 		}
-		kept, err = g.carryOver(last, kept), nil
+		kept, err = g.carryOver(latest, kept), nil
 	}
 	if err == nil {
 		if err = g.restore(kept); err != nil {
@@ -79,7 +84,7 @@ func (g *Gateway) changeGrid(files *stateFiles, last snapshot, doubt error, logg
 		describeGrid(g.grid.Name, len(g.grid.Meters), len(g.grid.Generators)), describeGrid(last.Grid, len(last.Meters), len(last.Generators)))
 	switch {
 	case doubt == nil && err == nil && revised:
-		g.note("%s; the units that both have keep their modes, beliefs and overrides", change)
+		g.note("%s; the units that this grid's last version had keep their modes, beliefs and overrides", change)
 	case doubt == nil && err == nil:
 		g.note("%s; resuming this grid after epoch %d, whose modes and anchors hold for one epoch", change, g.state.Epoch)
 	case doubt == nil && errors.Is(err, fs.ErrNotExist):
@@ -93,10 +98,12 @@ func (g *Gateway) changeGrid(files *stateFiles, last snapshot, doubt error, logg
 }
 
 // carryOver fits last, the state of another version of this grid, to this one, so that wiring one more meter
-// lifts no restriction. A unit that last lacks is as in earlier, or else new. The estimate is left behind.
+// lifts no restriction. A unit that last lacks is as in earlier, or else new. The estimate is left behind,
+// but not the count of its failures, on which a long hold rests.
 func (g *Gateway) carryOver(last, earlier snapshot) snapshot {
 	s := snapshot{
-		Serial: last.Serial, Grid: last.Grid, Epoch: last.Epoch, RulesVersion: last.RulesVersion, OutsideGuarded: last.OutsideGuarded, InDoubt: earlier.InDoubt,
+		Serial: last.Serial, Grid: last.Grid, Epoch: last.Epoch, RulesVersion: last.RulesVersion, OutsideGuarded: last.OutsideGuarded,
+		Frozen: last.Frozen, Failures: last.Failures, InDoubt: last.InDoubt || earlier.InDoubt,
 		Meters: map[string]storedMeter{}, Generators: map[string]storedGenerator{},
 	}
 	fresh := storedMeter{Belief: g.engine.Params().InitialBelief}
@@ -154,12 +161,31 @@ func (f *stateFiles) keep(s snapshot) error {
 	return nil
 }
 
-// doubtKept marks every kept state, when the last run's has been lost and may have been a newer one of any of them.
-func (f *stateFiles) doubtKept() error {
+// eachKept yields the kept states. One that cannot be read raises the alarm by itself, when its grid returns.
+func (f *stateFiles) eachKept(yield func(snapshot) bool) {
 	entries, _ := os.ReadDir(f.path(keptDir)) // Most directories have only had one grid.
 	for _, entry := range entries {
-		// One that cannot be read raises the alarm by itself, when its grid returns.
-		if s, err := readSnapshot(f.path(filepath.Join(keptDir, entry.Name()))); err == nil && !s.InDoubt {
+		if s, err := readSnapshot(f.path(filepath.Join(keptDir, entry.Name()))); err == nil && !yield(s) {
+			return
+		}
+	}
+}
+
+// newestKept returns the newest kept state of any version of a grid, or own if none is newer.
+// Rules versions order them, since those go on even after a lost state.
+func (f *stateFiles) newestKept(gridName string, own snapshot) snapshot {
+	for s := range f.eachKept {
+		if s.Grid == gridName && s.RulesVersion > own.RulesVersion {
+			own = s
+		}
+	}
+	return own
+}
+
+// doubtKept marks every kept state, when the last run's has been lost and may have been a newer one of any of them.
+func (f *stateFiles) doubtKept() error {
+	for s := range f.eachKept {
+		if !s.InDoubt {
 			s.InDoubt = true
 			if err := f.keep(s); err != nil {
 				return fmt.Errorf("the kept state of the grid %q cannot be marked as doubtful: %w", s.Grid, err)

@@ -15,6 +15,7 @@ import (
 	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/simplant"
 )
@@ -37,9 +38,12 @@ func TestEachGridKeepsItsOwnState(t *testing.T) {
 		g, err := Start(t.Context(), Options{StateDir: dir, FieldFile: filepath.Join(dir, "field.json"), Config: &cfg, Grid: on, Clock: &clock.Manual{}})
 		must(t, err)
 		defer g.Close()
+		if first, plants := g.Grid(), plant.Grid(); first != g.Grid() || plants != plant.Grid() || first.PTDF == nil || plants.PTDF == nil {
+			t.Errorf("%s: a grid lacks its PTDF, or is made anew at each call", step)
+		}
 		status, pinned := g.Status(), ""
-		for name, unit := range status.Units {
-			if unit.Override != nil {
+		for _, name := range on.Units() {
+			if status.Units[name].Override != nil {
 				pinned += name
 			}
 		}
@@ -70,10 +74,26 @@ func TestEachGridKeepsItsOwnState(t *testing.T) {
 	c = grid.IEEE30().Source
 	revised, err := grid.New(c.WithMeters(c.Meters[:len(c.Meters)-1]))
 	must(t, err)
-	run("with one meter fewer", revised, false, "gen-2", "gen-2")
+	run("with one meter fewer", revised, false, "gen-2", "gen-8")
+	run("away from that version", other, false, "gen-5", "gen-5")
+	run("back to the earlier version", home, false, "gen-2gen-8", "gen-2")
 	must(t, errors.Join(os.Remove(filepath.Join(dir, latestFile)), os.Remove(filepath.Join(dir, syncedFile))))
 	run("with all state lost", home, true, "", "gen-2")
 	run("back to a grid whose newest state that may have been", other, true, "gen-5", "gen-5")
+}
+
+func TestALongHoldOutlastsAChangeOfMeters(t *testing.T) {
+	t.Parallel()
+	c := grid.IEEE30().Source
+	revised, err := grid.New(c.WithMeters(c.Meters[:len(c.Meters)-1]))
+	must(t, err)
+	g := &Gateway{grid: revised}
+	g.engine, err = engine.New(revised, config.Default().Engine)
+	must(t, err)
+	must(t, g.restore(g.carryOver(snapshot{Grid: c.Name, OutsideGuarded: true, Frozen: true, Failures: 500}, snapshot{})))
+	if !g.outsideGuarded || !g.state.Frozen || g.state.Failures != 500 {
+		t.Errorf("guarded %t and frozen %t, after %d failures", g.outsideGuarded, g.state.Frozen, g.state.Failures)
+	}
 }
 
 func TestAClusterKeepsItsRestrictionsWhenAMeterIsTakenOut(t *testing.T) {

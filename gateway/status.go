@@ -84,7 +84,10 @@ func (g *Gateway) Status() Status {
 
 // Grid returns the grid that the gateway runs on, which gives the order of a decision's lists.
 // It is the gateway's own: do not change it, or give it to another gateway.
-func (g *Gateway) Grid() *grid.Grid { return grid.WithPTDF(g.grid) }
+func (g *Gateway) Grid() *grid.Grid {
+	g.exporting.Do(func() { g.exported = grid.WithPTDF(g.grid) })
+	return g.exported
+}
 
 // Summary returns the counts since Start.
 func (g *Gateway) Summary() Summary {

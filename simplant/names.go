@@ -11,7 +11,10 @@ import (
 
 // Grid returns the grid that the plant runs on. Its MeterIndex, GeneratorIndex,
 // BranchIndex and BusIndex find a name's place in a [Truth] or a [Frame].
-func (p *Plant) Grid() *grid.Grid { return grid.WithPTDF(p.options.Grid) }
+func (p *Plant) Grid() *grid.Grid {
+	p.exporting.Do(func() { p.exported = grid.WithPTDF(p.options.Grid) })
+	return p.exported
+}
 
 // CompromiseUnits is [Plant.Compromise] by name. A generator stands for the
 // meters at its station. After an error nothing has changed.

@@ -19,6 +19,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/internal/watch"
@@ -33,6 +34,10 @@ type Plant struct {
 	sessions []*session
 	ports    map[string]*port // of Modbus devices, by name
 	file     field.File
+
+	// exported is the grid with its PTDF, which only a caller of Grid needs.
+	exported  *grid.Grid
+	exporting sync.Once
 
 	world       *world
 	scan        atomic.Pointer[scan]
