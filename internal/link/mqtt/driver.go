@@ -5,6 +5,7 @@ package mqtt
 import (
 	"cmp"
 	"encoding/json"
+	"math"
 
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/link"
@@ -176,14 +177,28 @@ func (l *links) Close() {
 
 func (l *links) Listening() bool { return l.client.Subscribed() }
 
-// SendRules holds back rules that are too long, since the broker would end the connection to every device.
 func (l *links) SendRules(rules field.PeerRules) error {
-	payload, err := json.Marshal(rules)
+	payload, err := encodeRules(rules)
 	if err != nil {
 		return err
 	}
-	if len(payload) > mqttc.MaxPayloadBytes {
-		return mqttc.ErrTooLarge
-	}
 	return l.client.Publish(field.RequestTopic(field.ControllerName), payload)
+}
+
+// encodeRules rounds authorities down to hundredths where the rules would not fit otherwise, and then the largest
+// grid's do. It refuses any that are still too long, since the broker would end the connection to every device.
+func encodeRules(rules field.PeerRules) ([]byte, error) {
+	payload, err := json.Marshal(rules)
+	if len(payload) > mqttc.MaxPayloadBytes {
+		exact := rules.Authority
+		rules.Authority = make([]float64, len(exact))
+		for i, authority := range exact {
+			rules.Authority[i] = math.Floor(100*authority) / 100
+		}
+		payload, err = json.Marshal(rules)
+	}
+	if len(payload) > mqttc.MaxPayloadBytes {
+		return nil, mqttc.ErrTooLarge
+	}
+	return payload, err
 }
