@@ -55,14 +55,20 @@ func gauges(s api.Status, brief bool) families {
 	for _, alarm := range s.Alarms {
 		standing(1, alarm.Name)
 	}
-	if s.Standby {
+	connected := f.gauge("sazt_zone_connected", "1 while an engine hears from a zone.", "zone")
+	for _, zone := range s.Zones {
+		connected(oneIf(zone.Connected), zone.Name)
+	}
+	if s.Epoch > 0 {
+		f.gauge("sazt_deadline_seconds", "The limit on a generator's p99 delay.")(s.DeadlineMS / 1000)
+	}
+	if s.Standby { // It cannot know the rest, and either value of sazt_fallback could be false.
 		return f
 	}
 	f.gauge("sazt_rules_version", "The version of the rules in force.")(float64(s.RulesVersion))
 	f.gauge("sazt_fallback", "1 while the fallback is in force.")(oneIf(s.Fallback))
 	f.gauge("sazt_frequency_hertz", "The grid's frequency.").ifKnown(s.FrequencyHz)
 	if s.Epoch > 0 {
-		f.gauge("sazt_deadline_seconds", "The limit on a generator's p99 delay.")(s.DeadlineMS / 1000)
 		f.gauge("sazt_bad_data_statistic", "The last bad-data test's statistic.")(s.Statistic)
 		f.gauge("sazt_bad_data_threshold", "The last bad-data test's threshold.")(s.Threshold)
 		regime := f.gauge("sazt_regime", "1 for the regime of the last epoch.", "regime")
@@ -81,10 +87,8 @@ func gauges(s api.Status, brief bool) families {
 			faults(float64(device.Faults), name)
 		}
 	}
-	connected := f.gauge("sazt_zone_connected", "1 while an engine hears from a zone.", "zone")
 	fallback := f.gauge("sazt_zone_fallback", "1 while a zone is in the fallback.", "zone")
 	for _, zone := range s.Zones {
-		connected(oneIf(zone.Connected), zone.Name)
 		fallback(oneIf(zone.Fallback), zone.Name)
 	}
 	return f

@@ -8,7 +8,23 @@ import (
 
 	"github.com/sazt/sazt/internal/api"
 	"github.com/sazt/sazt/internal/lab/testbed"
+	"github.com/sazt/sazt/internal/power/grid"
 )
+
+func TestAStandbyHasTheMetricsThatItCanKnow(t *testing.T) {
+	t.Parallel()
+	s := serveStub(t, grid.IEEE30())
+	s.shown.Store(&api.Status{Standby: true, Epoch: 7, DeadlineMS: 250, Fallback: true, Zones: []api.Zone{{Name: "north", Fallback: true}}})
+	text := withToken(t, s.HTTP, s.token).expect(200, "GET /metrics", "")
+	for line, want := range map[string]bool{
+		"sazt_standby 1": true, "sazt_alarms 0": true, `sazt_zone_connected{zone="north"} 0`: true, "sazt_deadline_seconds 0.25": true,
+		"sazt_fallback": false, "sazt_zone_fallback": false, "sazt_rules_version": false,
+	} {
+		if strings.Contains(text, "\n"+line) != want {
+			t.Errorf("a standby's metrics should have %s: %t", line, want)
+		}
+	}
+}
 
 func TestMetricsFollowTheGateway(t *testing.T) {
 	t.Parallel()
