@@ -2,6 +2,7 @@ package engine
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/sazt/sazt/internal/power/grid"
@@ -24,6 +25,50 @@ func TestRoundingKeepsNoSuspectOfALargeGridInFull(t *testing.T) {
 		modes[0] = policy.GeneratorSafeLocal
 		if _, broken := screen.check(modes); (broken == nil) != passes {
 			t.Errorf("with %g MW of room: %+v", roomMW, broken)
+		}
+	}
+}
+
+func TestSuspectsThatMustStayShieldNoOtherOnALargeGrid(t *testing.T) {
+	const mustStay, trials = 16, 24
+	// With no pseudo-measurements, a meter that alone sees a bus must stay.
+	g := gridtest.Awkward(1, 510, 12)
+	c := g.Case
+	c.Meters, c.PeerLinks = nil, nil
+	for meter, m := range g.Meters {
+		if g.MeterBranch[meter] >= 0 {
+			c.Meters = append(c.Meters, m)
+		}
+	}
+	g, err := grid.New(c)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, maxTrials := range []int{50, 12} {
+		e := newTestEngine(t, g, func(p *Params) {
+			p.Policy, p.BankSize, p.Robust.PseudoShare, p.Robust.MaxTrials = Robust, 1, 0, maxTrials
+		})
+		s, gates, liar, staying := e.InitialState(), e.newGates(e.nominalMW), -1, 0
+		for meter := 0; meter < len(g.Meters) && (staying < mustStay || liar < 0); meter++ {
+			weights := slices.Clone(e.fullWeights)
+			weights[meter] = 0
+			if failed := gates.failed(gates.configure(weights)); failed == CodeRank && staying < mustStay {
+				s.Belief[meter], staying = 0.99, staying+1
+			} else if failed == "" && liar < 0 {
+				s.Belief[meter], liar = 0.95, meter
+			}
+		}
+		if staying < mustStay || liar < 0 {
+			t.Fatalf("%d meters must stay, and the liar is %d", staying, liar)
+		}
+		for belief := s.Belief; s.Epoch <= mustStay && s.Meters[liar].Influential(); e.Advance(&s) {
+			s.Belief = belief
+			if d := e.SelectTelemetry(&s, TelemetryEvidence{AnchorMW: e.nominalMW}); d.Scope.Candidates > trials || d.Violations != nil {
+				t.Fatalf("%d trials, violations %v", d.Scope.Candidates, d.Violations)
+			}
+		}
+		if s.Meters[liar].Influential() {
+			t.Errorf("with max_trials %d, the liar is %v after %d epochs", maxTrials, s.Meters[liar], s.Epoch)
 		}
 	}
 }

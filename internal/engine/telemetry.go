@@ -23,7 +23,7 @@ func (e *Engine) SelectTelemetry(s *State, ev TelemetryEvidence) TelemetryDecisi
 	}
 	if e.params.Policy == Robust {
 		s.MeterDwells = choice.climb(e.params.Robust.Meters, s.MeterDwells, s.Belief, s.Frozen)
-		search.withholdSuspects(choice, e.newOutlook(ev.AnchorMW, 0))
+		search.withholdSuspects(choice, e.newOutlook(ev.AnchorMW, 0), s.Epoch)
 	} else {
 		search.choose(choice, s.Frozen)
 	}

@@ -20,6 +20,8 @@ type withholding struct {
 	discount bool
 	// stopped is the gate that last ruled out each meter's move.
 	stopped map[int]Condition
+	// trials is how many vectors may have been screened when the present pass ends.
+	trials int
 }
 
 // withholdFrom is the belief at which a meter loses its influence. A weak
@@ -32,7 +34,7 @@ func (r RobustParams) withholdFrom(belief []float64) float64 {
 }
 
 // withholdSuspects leaves t at the modes chosen.
-func (t *telemetrySearch) withholdSuspects(choice *selection[meterMode], o *outlook) {
+func (t *telemetrySearch) withholdSuspects(choice *selection[meterMode], o *outlook, epoch uint64) {
 	d, from := t.record, t.params.Robust.withholdFrom(t.belief)
 	var suspects []int
 	for meter, p := range t.belief {
@@ -47,7 +49,7 @@ func (t *telemetrySearch) withholdSuspects(choice *selection[meterMode], o *outl
 	}
 	w := withholding{gates: t.gates, record: d, choice: choice, outlook: o, stale: t.stale, stopped: map[int]Condition{}}
 	w.maxTraceRatio = min(w.maxTraceRatio, t.params.Robust.MaxTraceRatio)
-	w.withhold(suspects, t.belief)
+	w.withhold(suspects, t.belief, epoch)
 
 	for _, meter := range suspects {
 		p, mode := t.belief[meter], choice.own[meter]
@@ -75,7 +77,7 @@ func (t *telemetrySearch) withholdSuspects(choice *selection[meterMode], o *outl
 	}
 }
 
-func (w *withholding) withhold(suspects []int, belief []float64) {
+func (w *withholding) withhold(suspects []int, belief []float64, epoch uint64) {
 	if suspects == nil {
 		return
 	}
@@ -89,6 +91,8 @@ func (w *withholding) withhold(suspects []int, belief []float64) {
 	if w.try(suspects, policy.MeterObservationOnly) {
 		return
 	}
+	trials, reserved := w.budget()
+	w.trials = trials - reserved
 	// Guarding comes first, or a few withheld meters would use up the trace and
 	// leave the other suspects their whole authority over their peers.
 	unguarded := slices.DeleteFunc(slices.Clone(suspects), func(meter int) bool { return w.choice.own[meter] != full })
@@ -96,25 +100,36 @@ func (w *withholding) withhold(suspects []int, belief []float64) {
 	if len(suspects) > 1 {
 		w.moveMost(suspects, policy.MeterObservationOnly)
 	}
+	// A few meters that must stay would use up the same trials in every epoch, and shield
+	// all that are less suspect. So those that were not reached take turns at the reserve.
+	rest := slices.DeleteFunc(slices.Clone(suspects), func(meter int) bool {
+		_, stopped := w.stopped[meter]
+		return stopped || !w.choice.own[meter].Influential()
+	})
+	if w.trials = trials; reserved > 0 && len(rest) > 0 {
+		turn, reach := int(epoch%uint64(len(rest))), 1<<min(reserved-1, 20) // Halving gets to the first of so many.
+		w.moveMost(slices.Concat(rest[turn:], rest[:turn])[:min(len(rest), reach)], policy.MeterObservationOnly)
+	}
 }
 
 // moveMost halves a group that cannot move whole, so that a few meters that must
 // stay cost few trials among many that need not.
 func (w *withholding) moveMost(meters []int, mode meterMode) {
-	if len(meters) == 0 || w.spent() || w.try(meters, mode) || len(meters) == 1 {
+	if len(meters) == 0 || w.record.Scope.Candidates >= w.trials || w.try(meters, mode) || len(meters) == 1 {
 		return
 	}
 	w.moveMost(meters[:len(meters)/2], mode)
 	w.moveMost(meters[len(meters)/2:], mode)
 }
 
-// spent allows a large grid fewer trials, since each costs more.
-func (w *withholding) spent() bool {
-	trials := w.params.Robust.MaxTrials
-	if Large(w.grid) {
-		trials = trials * largeBuses / 2 / len(w.grid.Buses)
+// budget allows a large grid fewer trials, since each costs more, and keeps a third of them in reserve.
+func (w *withholding) budget() (trials, reserved int) {
+	const fewest = 12
+	if trials = w.params.Robust.MaxTrials; !Large(w.grid) {
+		return trials, 0
 	}
-	return w.record.Scope.Candidates >= trials
+	trials = max(trials*largeBuses/2/len(w.grid.Buses), min(trials, fewest))
+	return trials, trials / 3
 }
 
 // try moves all the meters to mode if the gates allow it, and otherwise none.
