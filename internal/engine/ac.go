@@ -151,8 +151,11 @@ type Operating struct {
 	VoltagePU   []float64 `json:"voltage_pu"`
 }
 
+// StepsPerMW is how finely a record has the figures of an AC estimate.
+const StepsPerMW = 1e6
+
 // rounded keeps records short, at a millionth of a MW or of a per unit.
-func rounded(value float64) float64 { return math.Round(value*1e6)/1e6 + 0 }
+func rounded(value float64) float64 { return math.Round(value*StepsPerMW)/StepsPerMW + 0 }
 
 // operating also returns the angles as the DC model numbers them, and the losses.
 func (c *constants) operating(s *flow.Solution) (o *Operating, anglesRad []float64, lossMW float64) {

@@ -127,6 +127,13 @@ func TestAnAbridgedLogReplaysFromAWholeDecision(t *testing.T) {
 			t.Errorf("without line %d: %+v, %v", lost, r, err)
 		}
 	}
+	for from, to := range map[string]string{`"prior":{`: `"prior":{"operating":{"flow_mw":[9e9]},`, `"modes":null`: `"modes":["isolated"]`} {
+		planted := slices.Clone(lines)
+		planted[first+2] = bytes.Replace(lines[first+2], []byte(from), []byte(to), 1)
+		if r, err := replayOf(t, planted); err != nil || r.Different != 1 || r.Differences[0].Field != "abridged" {
+			t.Errorf("with %s: %+v, %v", to, r, err)
+		}
+	}
 	for from, to := range map[string]string{`"restricted":{"`: `"restricted":{"0":"isolated","`, `"abridged":{"format":1`: `"abridged":{"format":2`, `"others":[`: `"others":[-1,`} {
 		if r, err := replayOf(t, [][]byte{bytes.ReplaceAll(log, []byte(from), []byte(to))}); err == nil && r.Different == 0 {
 			t.Errorf("%s passed", to)

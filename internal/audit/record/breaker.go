@@ -28,5 +28,5 @@ func (r *replayer) judgeSwitch(c *journal.Command, screen safety.Screen, ledger 
 	broken := screen.Switch(ledger, safety.Switch{Branch: branch, Closed: closed})
 	want, errWant := json.Marshal(switchVerdict{c.Limit, true})
 	got, errGot := json.Marshal(switchVerdict{screen.ExplainSwitch(broken), broken == nil || c.RightlyForced() || !sent(c) && c.Verdict == pep.Denied})
-	return compare(".shield", want, got), errors.Join(errWant, errGot)
+	return r.compare(".shield", want, got), errors.Join(errWant, errGot)
 }

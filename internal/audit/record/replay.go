@@ -8,13 +8,16 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"reflect"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/sazt/sazt/internal/audit"
 	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/engine/shield"
+	"github.com/sazt/sazt/internal/power/flow"
 	"github.com/sazt/sazt/internal/power/grid"
 )
 
@@ -57,6 +60,8 @@ type replayer struct {
 	shielded bool
 	// firstSeq is the oldest record that the log still has.
 	firstSeq uint64
+	// slack is how far a number may be off, beyond a processor's rounding.
+	slack float64
 }
 
 // ReplayLog decides every epoch in dir again, from its recorded state and
@@ -111,9 +116,19 @@ func (r *replayer) configure(line []byte) error {
 	if err != nil {
 		return err
 	}
-	r.sameRun, r.shield, r.shielded = false, shield.New(g), false
+	r.sameRun, r.shield, r.shielded, r.slack = false, shield.New(g), false, slack(g, settings)
 	r.engine, err = engine.New(g, settings.Engine)
 	return err
+}
+
+// slack is 0 unless a release with other AC solvers wrote the log. Each solver may stop
+// anywhere within its tolerance at each bus, each bus's power is then rounded, and a figure may sum them all.
+func slack(g *grid.Grid, s Settings) float64 {
+	const most = 1e-3 // No grid in a log may excuse more.
+	if s.Sparse || !g.AC {
+		return 0
+	}
+	return min(float64(len(g.Buses))*(2*flow.TolerancePU*g.BaseMVA+1/engine.StepsPerMW), most)
 }
 
 func (r *replayer) decide(line []byte, result *Replay) (*Difference, error) {
@@ -128,6 +143,8 @@ func (r *replayer) decide(line []byte, result *Replay) (*Difference, error) {
 		result.Unreached++
 		return nil, nil
 	}
+	// What replay puts back is not compared, so the record must not have a version of its own for other readers.
+	planted := logged.Abridged != nil && (logged.Telemetry.Modes != nil || !reflect.DeepEqual(logged.Prior, engine.State{Epoch: logged.Prior.Epoch}))
 	if result.Epochs++; logged.Abridged != nil {
 		if r.next == nil || r.next.Epoch != logged.Prior.Epoch {
 			return &Difference{Epoch: logged.Epoch, Field: "prior", Replayed: "required"}, nil
@@ -161,15 +178,18 @@ func (r *replayer) decide(line []byte, result *Replay) (*Difference, error) {
 
 	want, errWant := json.Marshal(logged)
 	got, errGot := json.Marshal(again)
-	difference := compare("", want, got)
+	difference := r.compare("", want, got)
+	if planted {
+		difference = &Difference{Field: "abridged", Logged: "with a prior state or meters' modes", Replayed: "without"}
+	}
 	if difference != nil {
 		difference.Epoch = logged.Epoch
 	}
 	return difference, errors.Join(errWant, errGot)
 }
 
-// compare allows numbers the rounding in which processors differ.
-func compare(path string, logged, replayed json.RawMessage) *Difference {
+// compare allows numbers the rounding in which processors differ, and the slack unless they are beliefs, which no solver touches.
+func (r *replayer) compare(path string, logged, replayed json.RawMessage) *Difference {
 	const tolerance = 1e-9
 	if bytes.Equal(logged, replayed) {
 		return nil
@@ -178,7 +198,7 @@ func compare(path string, logged, replayed json.RawMessage) *Difference {
 		keys := slices.Concat(slices.Collect(maps.Keys(a)), slices.Collect(maps.Keys(b)))
 		slices.Sort(keys)
 		for _, key := range slices.Compact(keys) {
-			if d := compare(path+"."+key, a[key], b[key]); d != nil {
+			if d := r.compare(path+"."+key, a[key], b[key]); d != nil {
 				return d
 			}
 		}
@@ -186,7 +206,11 @@ func compare(path string, logged, replayed json.RawMessage) *Difference {
 	}
 	a, errA := strconv.ParseFloat(string(logged), 64)
 	b, errB := strconv.ParseFloat(string(replayed), 64)
-	if errA == nil && errB == nil && math.Abs(a-b) <= tolerance*max(1, math.Abs(a)) {
+	allowed := tolerance * max(1, math.Abs(a))
+	if !strings.Contains(path, "belief") {
+		allowed = max(allowed, r.slack)
+	}
+	if errA == nil && errB == nil && math.Abs(a-b) <= allowed {
 		return nil
 	}
 	return &Difference{Field: path[1:], Logged: fmt.Sprintf("%.200s", logged), Replayed: fmt.Sprintf("%.200s", replayed)}

@@ -4,10 +4,14 @@ import (
 	"bytes"
 	"compress/gzip"
 	_ "embed"
+	"encoding/json"
 	"io"
 	"os"
 	"path/filepath"
 	"testing"
+
+	"github.com/sazt/sazt/internal/engine"
+	"github.com/sazt/sazt/internal/power/grid"
 )
 
 // releasedLog was written by the release 7eddf1b under robust, with every generator
@@ -41,6 +45,40 @@ func TestTheFirstShieldsVerdictsReplay(t *testing.T) {
 	}
 	if r, err := ReplayLog(dir); err != nil || r.Epochs != 11 || r.Verdicts != 66 || r.Different != 0 {
 		t.Errorf("%+v, %v", r, err)
+	}
+}
+
+func TestOnlyAnOldACLogMayDifferByItsSolversTolerance(t *testing.T) {
+	var released Settings
+	if err := json.Unmarshal(bytes.Split(unzip(t, shieldedLog), []byte("\n"))[1], &released); err != nil || !released.Grid.HasAC() {
+		t.Fatalf("the log has no AC grid: %v", err)
+	}
+	ac, vast := released.Grid, released.Grid
+	vast.BaseMVA = 1e7
+	const logged = `{"load_mw":[-462.190294],"belief":[0.002],"rank":29,"mode":"full"}`
+	for name, c := range map[string]struct {
+		grid     grid.Case
+		sparse   bool
+		from, to string
+		same     bool
+	}{
+		"old AC":          {ac, false, "462.190294", "462.190296", true},
+		"new AC":          {ac, true, "462.190294", "462.190296", false},
+		"old DC":          {ac.DC(), false, "462.190294", "462.190296", false},
+		"a tenth of a kW": {ac, false, "462.190294", "462.190394", false},
+		"a belief":        {ac, false, "0.002", "0.002001", false},
+		"a mode":          {ac, false, "full", "guarded", false},
+		"a vast base":     {vast, false, "462.190294", "462.2", false},
+		"a count":         {vast, false, "29,", "30,", false},
+	} {
+		var r replayer
+		settings, err := json.Marshal(Settings{Engine: engine.DefaultParams(), Grid: c.grid, Sparse: c.sparse})
+		if err == nil {
+			err = r.configure(settings)
+		}
+		if d := r.compare("", []byte(logged), bytes.Replace([]byte(logged), []byte(c.from), []byte(c.to), 1)); err != nil || (d == nil) != c.same {
+			t.Errorf("%s: %+v, %v", name, d, err)
+		}
 	}
 }
 

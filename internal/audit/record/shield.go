@@ -153,5 +153,5 @@ func (r *replayer) judge(c *journal.Command) (_ *Difference, judged bool, _ erro
 	}
 	want, errWant := json.Marshal(verdict{c.Shield.AllowedMW, c.Limit, true})
 	got, errGot := json.Marshal(again)
-	return compare(".shield", want, got), true, errors.Join(errWant, errGot)
+	return r.compare(".shield", want, got), true, errors.Join(errWant, errGot)
 }

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// tolerancePU is the largest mismatch at any bus of a solution.
-	tolerancePU   = 1e-9
+	// TolerancePU is the largest mismatch at any bus of a solution.
+	TolerancePU   = 1e-9
 	maxIterations = 20
 	// collapsedPU is the voltage below which a root of the equations is no state that a grid can run in.
 	collapsedPU = 0.3
@@ -100,7 +100,7 @@ func (s *Solver) attempt(p Problem, regain bool) (out *Solution, err error) {
 	}
 	out = s.start(p)
 	for switched := true; switched && err == nil; {
-		switched, err = s.iterate(out, p.ReactiveLimits, cmp.Or(p.TolerancePU, tolerancePU))
+		switched, err = s.iterate(out, p.ReactiveLimits, cmp.Or(p.TolerancePU, TolerancePU))
 	}
 	return out, err
 }
@@ -329,7 +329,7 @@ func (s *Solver) applyLimits(out *Solution) (switched bool) {
 		allowed := min(max(imag(power), s.lowPU[bus]), s.highPU[bus])
 		switch pu := s.regainPU[bus]; {
 		case s.heldPU[bus] > 0:
-			if bus != exempt && math.Abs(allowed-imag(power)) > tolerancePU {
+			if bus != exempt && math.Abs(allowed-imag(power)) > TolerancePU {
 				s.heldPU[bus], s.wantPU[bus], s.limited, switched = 0, complex(real(s.wantPU[bus]), allowed), true, true
 			}
 		case pu > 0 && s.lowPU[bus] < s.highPU[bus] && (imag(s.wantPU[bus]) == s.highPU[bus]) == (out.VoltagePU[bus] > pu):
