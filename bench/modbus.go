@@ -138,7 +138,7 @@ func (b *bench) modbus() error {
 	b.ratio("Modbus read, median, over HAProxy's", "at most 0.6", atMost(0.6), ours.readP50, theirs.readP50, us)
 	b.ratio("Modbus read, p99, over HAProxy's", "at most 1", atMost(1), ours.readP99, theirs.readP99, us)
 	b.ratio("Reads a second on 16 connections, over HAProxy's", "at least 1.5", atLeast(1.5), ours.readsPerS, theirs.readsPerS, "%.0f against %.0f")
-	b.ratio("Clamped, audited write, median, over HAProxy's", "at most 1.5", atMost(1.5), ours.writeP50, theirs.writeP50, us)
+	b.ratio("Clamped, audited write, median, over HAProxy's", "at most 1.25", atMost(1.25), ours.writeP50, theirs.writeP50, us)
 	return nil
 }
 

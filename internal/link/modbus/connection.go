@@ -119,6 +119,7 @@ func (c *connection) exchange(unit, function uint8, request func(client) error) 
 		err = asException(request(c.client.client))
 	}
 	c.usedAt, c.client.used = time.Now(), true
+	c.client.vigil.note(c.usedAt.Sub(start))
 	if err == nil || refused(err) {
 		c.answered, c.hangUps.kept = true, c.hangUps.kept || !first
 		c.owed.clear(c.sender(unit))

@@ -26,7 +26,7 @@ func Dial(address string, unitID uint8, timeout time.Duration) (*modbus.ModbusCl
 // DialTLS is Dial with Modbus/TCP Security, if secure is not nil. That must then
 // have an authority and one certificate.
 func DialTLS(address string, secure *tls.Config, unitID uint8, timeout time.Duration) (*modbus.ModbusClient, error) {
-	d := dialler{Options: Options{ModbusLine: site.ModbusLine{Address: address}, TLS: secure}, timeout: timeout}
+	d := dialler{Options: Options{ModbusLine: site.ModbusLine{Address: address}, TLS: secure}, timeout: timeout, library: true}
 	defer d.abandon()
 	s, err := d.dial(nil)
 	if err != nil {
@@ -41,6 +41,8 @@ func DialTLS(address string, secure *tls.Config, unitID uint8, timeout time.Dura
 type dialler struct {
 	Options
 	timeout time.Duration
+	// library asks for the library's client, even where mbclient would serve.
+	library bool
 	pending <-chan dialled // nil if no dial is under way
 }
 
@@ -90,8 +92,8 @@ func (d *dialler) abandon() {
 
 func (d dialler) connect() dialled {
 	connect := d.connectLibrary
-	if d.AnyUnitID || d.AnyTransactionID {
-		connect = d.connectLenient
+	if plain := !d.Serial && !d.RTU && d.TLS == nil; plain && !d.library || d.AnyUnitID || d.AnyTransactionID {
+		connect = d.connectOwn
 	}
 	s, err := connect()
 	return dialled{s, err}
@@ -138,13 +140,13 @@ func (d dialler) connectLibrary() (s *session, err error) {
 	return s, nil
 }
 
-// longestDial is as long as the library gives a dial and a handshake.
-const longestDial = 15 * time.Second
+// These are as long as the library gives a dial, and a dial with a handshake.
+const longestDial, longestHandshake = 5 * time.Second, 15 * time.Second
 
-func (d dialler) connectLenient() (*session, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), longestDial)
+func (d dialler) connectOwn() (*session, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), longestHandshake)
 	defer cancel()
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", d.Address)
+	conn, err := (&net.Dialer{Timeout: longestDial}).DialContext(ctx, "tcp", d.Address)
 	if err != nil {
 		return nil, err
 	}
@@ -159,6 +161,6 @@ func (d dialler) connectLenient() (*session, error) {
 	if err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
-	s.client = mbclient.New(conn, mbclient.Options{Timeout: d.timeout, AnyUnitID: d.AnyUnitID, AnyTransactionID: d.AnyTransactionID})
+	s.client = mbclient.New(conn, mbclient.Options{Timeout: d.timeout, AnyUnitID: d.AnyUnitID, AnyTransactionID: d.AnyTransactionID, AfterWrite: s.awaitQuickReply})
 	return s, nil
 }

@@ -6,9 +6,11 @@ import (
 	"fmt"
 
 	"github.com/simonvetter/modbus"
+
+	"github.com/sazt/sazt/internal/wire/modbus/mbclient"
 )
 
-// client is the library's, or mbclient's for a device with careless headers.
+// client is mbclient's on plain Modbus/TCP and for a device with careless headers, and otherwise the library's.
 type client interface {
 	SetUnitId(unit uint8) error
 	ReadRegisters(address, count uint16, table modbus.RegType) ([]uint16, error)
@@ -28,6 +30,7 @@ type session struct {
 	// used is set by the first request. spoilt says that part of a reply may be left in the port.
 	used, spoilt bool
 	log          libraryLog
+	vigil        vigil
 }
 
 func (s *session) Close() error {
@@ -42,7 +45,16 @@ func (s *session) readable() bool {
 	if s.port != nil {
 		return s.port.readable()
 	}
+	if own, ok := s.client.(*mbclient.Client); ok && own.Unasked() {
+		return true
+	}
 	return readable(s.socket)
+}
+
+func (s *session) awaitQuickReply() {
+	if canTellReadable {
+		s.vigil.keep(s.readable)
+	}
 }
 
 // libraryLog watches for the one fault that the library only logs, before it goes on waiting.

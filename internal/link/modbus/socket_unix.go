@@ -12,6 +12,8 @@ import (
 // socketHandle is how this system names a socket.
 type socketHandle = int
 
+const canTellReadable = true
+
 func readable(handle socketHandle) bool {
 	asked := []unix.PollFd{{Fd: int32(handle), Events: unix.POLLIN}}
 	_, err := unix.Poll(asked, 0)

@@ -8,6 +8,8 @@ import (
 // socketHandle is how this system names a socket.
 type socketHandle = syscall.Handle
 
+const canTellReadable = false
+
 // readable cannot tell on this system, so only a request finds out that a device has hung up.
 func readable(socketHandle) bool { return false }
 

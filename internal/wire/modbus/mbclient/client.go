@@ -1,9 +1,10 @@
-// Package mbclient is a Modbus/TCP client for devices whose replies do not repeat the request's
-// unit id or transaction id. simonvetter/modbus discards such replies, and has no setting for them.
-// This client has the same methods and errors, so either can serve a link.
+// Package mbclient is a Modbus/TCP client. Unlike simonvetter/modbus it works on the caller's
+// own connection, and can take replies that do not repeat the request's unit id or transaction id.
+// It has the same methods and errors as that library, so either can serve a link.
 package mbclient
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/binary"
 	"fmt"
@@ -19,11 +20,14 @@ import (
 type Options struct {
 	Timeout                     time.Duration
 	AnyUnitID, AnyTransactionID bool
+	// AfterWrite, if set, is called between sending a write and waiting for its reply.
+	AfterWrite func()
 }
 
 // Client is for one goroutine at a time. After any error but an Exception it must be closed.
 type Client struct {
 	conn        net.Conn
+	in          *bufio.Reader
 	options     Options
 	unit        uint8
 	transaction uint16
@@ -35,7 +39,12 @@ type Exception uint8
 func (e Exception) Error() string { return fmt.Sprintf("exception %02X", uint8(e)) }
 
 // New takes over a connection.
-func New(conn net.Conn, o Options) *Client { return &Client{conn: conn, options: o} }
+func New(conn net.Conn, o Options) *Client {
+	return &Client{conn: conn, in: bufio.NewReaderSize(conn, len(header{})+maxReplyBytes), options: o}
+}
+
+// Unasked reports whether bytes have been taken from the connection that are no part of a reply so far.
+func (c *Client) Unasked() bool { return c.in.Buffered() > 0 }
 
 // Close closes the connection.
 func (c *Client) Close() error { return c.conn.Close() }
@@ -153,15 +162,14 @@ func (c *Client) exchange(request []byte) ([]byte, error) {
 	if _, err := c.conn.Write(append(append(appendWords(nil, c.transaction, 0, uint16(1+len(request))), c.unit), request...)); err != nil {
 		return nil, err
 	}
-	transaction, unit, reply, err := readFrame(c.conn)
+	if request[0] >= writeCoil && c.options.AfterWrite != nil {
+		c.options.AfterWrite()
+	}
+	unit, reply, err := c.readReply()
 	const bridgeUnit = 0xFF // A bridge may refuse under this id.
 	switch {
-	case os.IsTimeout(err):
-		return nil, modbus.ErrRequestTimedOut
 	case err != nil:
 		return nil, err
-	case transaction != c.transaction && !c.options.AnyTransactionID:
-		return nil, modbus.ErrBadTransactionId
 	case unit != c.unit && !c.options.AnyUnitID && (unit != bridgeUnit || reply[0]&exceptionFlag == 0):
 		return nil, modbus.ErrBadUnitId
 	case reply[0] == request[0]|exceptionFlag && len(reply) == 2:
@@ -172,18 +180,47 @@ func (c *Client) exchange(request []byte) ([]byte, error) {
 	return reply, nil
 }
 
+// readReply passes over frames of other protocols and of other transactions, such as a reply that is sent twice, until the deadline.
+func (c *Client) readReply() (unit uint8, reply []byte, err error) {
+	var timedOut error = modbus.ErrRequestTimedOut
+	for {
+		var h header
+		switch reply, err = readFrame(c.in, &h); {
+		case os.IsTimeout(err):
+			return 0, nil, timedOut
+		case err != nil:
+			return 0, nil, err
+		case h.word(protocolAt) != 0:
+		case h.word(transactionAt) == c.transaction || c.options.AnyTransactionID:
+			return h[unitAt], reply, nil
+		default:
+			timedOut = errOnlyOtherTransactions
+		}
+	}
+}
+
+var errOnlyOtherTransactions = fmt.Errorf("%w after a %w", modbus.ErrRequestTimedOut, modbus.ErrBadTransactionId)
+
+const maxReplyBytes = 253
+
+// header begins each frame.
+type header [7]byte
+
+// The places of a header's fields.
+const transactionAt, protocolAt, lengthAt, unitAt = 0, 2, 4, 6
+
+func (h *header) word(at int) uint16 { return binary.BigEndian.Uint16(h[at:]) }
+
 // readFrame returns a reply of at least one byte.
-func readFrame(from io.Reader) (transaction uint16, unit uint8, reply []byte, err error) {
-	const maxReplyBytes = 253
-	var header [7]byte
-	if _, err := io.ReadFull(from, header[:]); err != nil {
-		return 0, 0, nil, err
+func readFrame(from io.Reader, h *header) ([]byte, error) {
+	if _, err := io.ReadFull(from, h[:]); err != nil {
+		return nil, err
 	}
-	size := int(binary.BigEndian.Uint16(header[4:])) - 1
-	if binary.BigEndian.Uint16(header[2:]) != 0 || size < 1 || size > maxReplyBytes {
-		return 0, 0, nil, modbus.ErrProtocolError
+	size := int(h.word(lengthAt)) - 1
+	if size < 1 || size > maxReplyBytes {
+		return nil, modbus.ErrProtocolError
 	}
-	reply = make([]byte, size)
-	_, err = io.ReadFull(from, reply)
-	return binary.BigEndian.Uint16(header[:]), header[6], reply, err
+	reply := make([]byte, size)
+	_, err := io.ReadFull(from, reply)
+	return reply, err
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"net"
+	"os"
 	"slices"
 	"testing"
 	"time"
@@ -12,14 +13,20 @@ import (
 	"github.com/simonvetter/modbus"
 )
 
-// scripted is a connection whose replies are all there from the start.
+// scripted is a connection whose replies are all there from the start. After them it is silent.
 type scripted struct {
 	net.Conn
 	replies *bytes.Reader
 	sent    *bytes.Buffer
 }
 
-func (s scripted) Read(p []byte) (int, error)  { return s.replies.Read(p) }
+func (s scripted) Read(p []byte) (int, error) {
+	if s.replies.Len() == 0 {
+		return 0, os.ErrDeadlineExceeded
+	}
+	return s.replies.Read(p)
+}
+
 func (s scripted) Write(p []byte) (int, error) { return s.sent.Write(p) }
 func (scripted) SetDeadline(time.Time) error   { return nil }
 
@@ -67,6 +74,9 @@ func TestOnlyTheNamedCheckIsLifted(t *testing.T) {
 		"any unit":              {Options{AnyUnitID: true}, frame(1, 1, echo...), nil},
 		"any transaction":       {Options{AnyTransactionID: true}, frame(0, 3, echo...), nil},
 		"the wrong transaction": {Options{AnyUnitID: true}, frame(0, 3, echo...), modbus.ErrBadTransactionId},
+		"a reply sent twice":    {Options{}, append(frame(0, 3, 0x86, 4), frame(1, 3, echo...)...), nil},
+		"only an old reply":     {Options{}, frame(0, 3, echo...), modbus.ErrRequestTimedOut},
+		"another protocol":      {Options{}, append([]byte{0, 1, 0, 9, 0, 6, 3}, echo...), modbus.ErrRequestTimedOut},
 		"the wrong unit":        {Options{AnyTransactionID: true}, frame(1, 1, echo...), modbus.ErrBadUnitId},
 		"a bridge's refusal":    {Options{AnyTransactionID: true}, frame(1, 255, 0x86, 0x0A), Exception(0x0A)},
 		"the wrong echo":        {Options{AnyUnitID: true}, frame(1, 3, 6, 0, 1, 0, 4), modbus.ErrProtocolError},
