@@ -147,7 +147,8 @@ func (o *object) textIfAny(name, text string) {
 
 func (o *object) flagIfSet(name string, set bool) {
 	if set {
-		o.text = append(o.key(name).text, "true"...)
+		o.key(name)
+		o.text = append(o.text, "true"...)
 	}
 }
 
@@ -173,7 +174,8 @@ func (o *object) byGenerator(name string, mw map[int]float64) {
 		generators = append(generators, generator)
 	}
 	slices.SortFunc(generators, func(a, b int) int { return strings.Compare(strconv.Itoa(a), strconv.Itoa(b)) })
-	o.text = append(o.key(name).text, '{')
+	o.key(name)
+	o.text = append(o.text, '{')
 	for _, generator := range generators {
 		o.key(strconv.Itoa(generator)).number(mw[generator])
 	}
