@@ -26,12 +26,14 @@ func ChanceSigmas(g *grid.Grid) float64 {
 	return math.Sqrt(2 * math.Log(float64(len(g.Meters))))
 }
 
-// tolerancePU is how closely the engine's own power flows are solved, or 0 for the usual. It is a tenth of a meter's least noise.
+// tolerancePU is how closely the engine's own power flows are solved, or 0 for the usual. It is a tenth of a
+// meter's least noise, but never so loose that a grid beyond collapse could pass as solved.
 func (c *constants) tolerancePU() float64 {
 	if !Large(c.grid) {
 		return 0
 	}
-	return c.params.Estimator.NoiseFloorPU / 10
+	const loosestPU = 1e-4
+	return min(c.params.Estimator.NoiseFloorPU/10, loosestPU)
 }
 
 // memo keeps the latest results of a pure function, for an Engine and its clones. It is safe to share.

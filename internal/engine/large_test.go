@@ -29,6 +29,16 @@ func TestRoundingKeepsNoSuspectOfALargeGridInFull(t *testing.T) {
 	}
 }
 
+func TestNoisyMetersLoosenNoPowerFlowOfALargeGrid(t *testing.T) {
+	g := gridtest.Awkward(1, 510, 12)
+	for floorPU, wantPU := range map[float64]float64{1e-4: 1e-5, 1e-3: 1e-4, 1: 1e-4} {
+		e := newTestEngine(t, g, func(p *Params) { p.Policy, p.BankSize, p.Estimator.NoiseFloorPU = Robust, 1, floorPU })
+		if gotPU := e.tolerancePU(); math.Abs(gotPU/wantPU-1) > 1e-9 {
+			t.Errorf("with a noise floor of %g pu, flows are solved to %g pu, want %g", floorPU, gotPU, wantPU)
+		}
+	}
+}
+
 func TestSuspectsThatMustStayShieldNoOtherOnALargeGrid(t *testing.T) {
 	const mustStay, trials = 16, 24
 	// With no pseudo-measurements, a meter that alone sees a bus must stay.
