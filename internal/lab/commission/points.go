@@ -185,8 +185,23 @@ func (x *examination) findTopology() error {
 			ev.Contacts[branch] = grid.ContactOpen
 		}
 	}
-	state := x.engine.InitialState()
-	x.open = slices.DeleteFunc(x.engine.Estimate(&state, ev).Estimate.Open, func(branch int) bool { return carrying[branch] })
+	decide := func() (overruled bool) {
+		state := x.engine.InitialState()
+		found := x.engine.Estimate(&state, ev).Estimate
+		x.open = slices.DeleteFunc(found.Open, func(branch int) bool { return carrying[branch] })
+		return len(found.Inferred) > 0
+	}
+	// Several miswired meters together can look like a trip, so the meters that agree must bear it out by themselves.
+	if decide() && x.separate() {
+		ev.Meters, ev.ReadingsMW = nil, nil
+		for meter, weight := range x.trusted {
+			if weight > 0 {
+				ev.Meters, ev.ReadingsMW = append(ev.Meters, meter), append(ev.ReadingsMW, x.readings[meter])
+			}
+		}
+		decide()
+	}
+	x.result.Obstacle = "" // The readings are separated again on this topology.
 	for branch, name := range g.BranchIDs {
 		closed, open := x.mean(contactPoint(branch)), slices.Contains(x.open, branch)
 		if open {
