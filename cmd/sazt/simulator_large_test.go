@@ -24,6 +24,7 @@ func TestSimulatorOf2000Buses(t *testing.T) {
 	endpoints, err := statedir.ReadEndpoints(r.dir)
 	testbed.Must(t, err)
 	before, client := r.order("{}").SetpointsMW, testbed.Modbus(t, endpoints.ModbusControl, unitID)
+	// A known limit, as docs/shield.md says: on this grid the default load_margin lets no client lower generation.
 	mw := float32(before[generator] + 1)
 	testbed.Must(t, client.WriteFloat32(offset, mw))
 	before[generator] = float64(mw)
