@@ -75,7 +75,7 @@ func TestACandidatesTermsAddUpToItsTotal(t *testing.T) {
 		cfg := testbed.Quick()
 		cfg.Epoch, cfg.Engine.Policy = 200*time.Millisecond, policy
 		bed := testbed.Quiet(t, cfg)
-		bed.Run()
+		stop := bed.Run()
 		b.signIn(bed.HTTP, bed.Credentials.OperatorToken)
 		for _, id := range units {
 			b.click(unit(id))
@@ -97,6 +97,7 @@ func TestACandidatesTermsAddUpToItsTotal(t *testing.T) {
 				return len(rows) > 0 && len(rows[0]) > 2
 			})
 		}
+		stop()
 		bed.Gateway.Close()
 	}
 }
