@@ -7,19 +7,22 @@ import (
 
 // Shield holds the limits beyond which no command may take the grid.
 type Shield struct {
-	// Enabled, if nil, turns the shield on under the robust policy alone.
-	Enabled         *bool   `yaml:"enabled"`
+	// Enabled turns the shield on or off under any policy. If it is left out, the shield is on under the robust policy
+	// alone.
+	Enabled *bool `yaml:"enabled"`
+	// FrequencyBandHz is how far the steady frequency may be from alarms.nominal_hz.
 	FrequencyBandHz float64 `yaml:"frequency_band_hz"`
-	// MaxLoading is a share of each branch's rating.
+	// MaxLoading is the most that a branch may carry in MW, as a share of its rating times engine.rating_scale.
 	MaxLoading float64 `yaml:"max_loading"`
-	// MaxSurge is the share of its rating by which a branch may pass that while the generators follow their new setpoints.
+	// MaxSurge is the share of its rating by which a branch may pass max_loading while the generators follow their new
+	// setpoints.
 	MaxSurge float64 `yaml:"max_surge"`
 	// MaxOpen is how many branches may be open on clients' orders.
 	MaxOpen int `yaml:"max_open"`
-	// LoadMargin is the share by which the load may move before the frequency leaves its band.
+	// LoadMargin is the share by which the load must be able to rise or fall before the frequency leaves its band.
 	LoadMargin float64 `yaml:"load_margin"`
-	// MaxRelief is the most, as a share of a rating, by which the meters are
-	// believed when they show a branch lighter than the grid's own load pattern would.
+	// MaxRelief is the most, as a share of a rating, by which the meters are believed when they show a branch lighter than
+	// the grid's own load pattern would.
 	MaxRelief float64 `yaml:"max_relief"`
 }
 
