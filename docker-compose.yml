@@ -15,12 +15,28 @@ x-sazt: &sazt
   logging: {driver: json-file, options: {max-size: 10m, max-file: "3"}}
 
 services:
+  # This runs once, so that a wrong scenario stops the start. The plant would be restarted for ever.
+  scenario:
+    <<: *sazt
+    command: [scenario, check, --config, /etc/sazt.yaml, --scenario-dir, /scenarios, "${SAZT_SCENARIO:-fdia}"]
+    restart: "no"
+    healthcheck: {disable: true}
+    network_mode: none
+    dns: []
+    volumes:
+      - ./deploy/compose/sazt.yaml:/etc/sazt.yaml:ro
+      - &scenarios {type: bind, source: "${SAZT_SCENARIO_DIR:-.}", target: /scenarios, read_only: true}
+      - plant:/.sazt
+
   plant:
     <<: *sazt
-    command: [plant, --config, /etc/sazt.yaml, --scenario, "${SAZT_SCENARIO:-fdia}"]
+    command: [plant, --config, /etc/sazt.yaml, --scenario-dir, /scenarios, --scenario, "${SAZT_SCENARIO:-fdia}"]
+    depends_on:
+      scenario: {condition: service_completed_successfully}
     networks: [field]
     volumes:
       - ./deploy/compose/sazt.yaml:/etc/sazt.yaml:ro
+      - *scenarios
       - plant:/.sazt
 
   gateway:

@@ -4,11 +4,17 @@ import (
 	"context"
 	"sync"
 
+	"github.com/spf13/cobra"
+
 	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/lab/scenario"
 	"github.com/sazt/sazt/simplant"
 )
+
+func exerciseCommand() *cobra.Command {
+	return group("exercise", "Run a class: logins, claims and the score")
+}
 
 // playExercise plays the scenario file, if one was given, until stop is called.
 func (s *settings) playExercise(ctx context.Context, plant *simplant.Plant, cfg *config.Config) (stop func(), err error) {

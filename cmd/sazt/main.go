@@ -49,7 +49,7 @@ func run() int {
 	// Whatever fails before a command starts to run is wrong usage.
 	started := false
 	root := group("sazt", "A hardware-in-the-loop gateway for Safety-Aware Zero Trust",
-		upCommand(), plantCommand(), gatewayCommand(), statusCommand(), modeCommand(), breakerCommand(), mapCommand(), auditCommand(),
+		upCommand(), plantCommand(), scenarioCommand(), exerciseCommand(), gatewayCommand(), statusCommand(), modeCommand(), breakerCommand(), mapCommand(), auditCommand(),
 		campaignCommand(), measureCommand(), drillCommand(), configCommand(), commissionCommand(), gridCommand(), certsCommand(), engineCommand(), natsCommand(), healthCommand(), versionCommand())
 	root.Example = "  sazt up"
 	root.SilenceErrors, root.SilenceUsage = true, true

@@ -3,8 +3,6 @@ package main
 import (
 	"cmp"
 	"errors"
-	"fmt"
-	"os"
 	"strings"
 	"time"
 
@@ -37,6 +35,7 @@ type settings struct {
 	epochs           int
 	asJSON           *bool
 	scenario         string
+	scenarioDir      string
 	exercise         *scenario.Scenario
 	timing, link     string
 	deadline         time.Duration
@@ -93,7 +92,8 @@ func (s *settings) withGateway(cmd *cobra.Command) *settings {
 }
 
 func (s *settings) withPlant() *settings {
-	s.flags.StringVar(&s.scenario, "scenario", "fdia", "fdia, quiet for no attack, or an instructor's YAML file")
+	s.flags.StringVar(&s.scenario, "scenario", "fdia", "a `name` from 'sazt scenario list', or the path of a YAML file")
+	s.scenarioDirFlag()
 	s.flags.Uint64Var(&s.seed, "seed", 1, "the seed of load, noise and adversary")
 	return s
 }
@@ -186,16 +186,12 @@ func (s *settings) loadExercise(cfg *config.Config) error {
 	if cfg.Plant == config.NoPlant && s.flags.Changed("scenario") {
 		return hil.CheckNoScenario(s.scenario)
 	}
-	if simplant.CheckScenario(s.scenario) == nil {
+	// A reload leaves the exercise that is being played.
+	if simplant.CheckScenario(s.scenario) == nil || s.exercise != nil {
 		return nil
 	}
-	exercise, err := scenario.Load(s.scenario, s.setup.Grid, cfg)
-	if errors.Is(err, os.ErrNotExist) {
-		return fmt.Errorf("there is no scenario %q; use fdia, quiet, or the path of a file", s.scenario)
-	}
-	if s.exercise == nil { // A reload leaves the exercise that is being played.
-		s.exercise = exercise
-	}
+	var err error
+	s.exercise, err = scenarios().Open(s.scenario, s.scenarioDir, s.setup.Grid, cfg)
 	return err
 }
 

@@ -2,6 +2,7 @@
 # --dispatch external, and have trainees hold 60 Hz with their own controller.
 version: 1
 name: Evening peak
+about: Hold the frequency by hand, with an intruder and a failing link
 steps:
   - at: 20s
     say: The peak begins

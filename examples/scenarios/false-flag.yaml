@@ -2,6 +2,7 @@
 # --policy binary and then with --policy robust, and compare the debriefs.
 version: 1
 name: False flag
+about: False alerts turn the defence into the weapon
 steps:
   - at: 10s
     for: 20s

@@ -2,6 +2,7 @@
 # the meter, and explain why they can still see it. About two minutes.
 version: 1
 name: The lying meter
+about: A crude lie, and then one that leaves no residual
 steps:
   - at: 15s
     for: 30s

@@ -31,6 +31,8 @@ const (
 type Scenario struct {
 	Version int    `yaml:"version"`
 	Name    string `yaml:"name"`
+	// About says in one line what the scenario teaches.
+	About string `yaml:"about"`
 	// Base is the built-in scenario that runs beneath the steps.
 	Base  string `yaml:"base"`
 	Steps []Step `yaml:"steps"`
@@ -75,8 +77,12 @@ type Link struct {
 
 // Load reads a file, and checks it against the grid and the devices that are real.
 func Load(path string, g *grid.Grid, cfg *config.Config) (*Scenario, error) {
-	s := &Scenario{Name: path, Base: "quiet", grid: g}
-	doc, err := strictyaml.Load(path, s)
+	return load(path, g, cfg, func(s *Scenario) (*strictyaml.Document, error) { return strictyaml.Load(path, s) })
+}
+
+func load(name string, g *grid.Grid, cfg *config.Config, decode func(*Scenario) (*strictyaml.Document, error)) (*Scenario, error) {
+	s := &Scenario{Name: name, Base: "quiet", grid: g}
+	doc, err := decode(s)
 	switch {
 	case err != nil:
 		return nil, err

@@ -37,6 +37,11 @@ func Load[T any](file string, target *T) (*Document, error) {
 	if err != nil {
 		return nil, err
 	}
+	return Decode(file, text, target)
+}
+
+// Decode is Load for UTF-8 text that is at hand. Its errors call the text file.
+func Decode[T any](file string, text []byte, target *T) (*Document, error) {
 	d := &Document{file: file, lines: map[string]int{}, anchors: map[string]ast.Node{}}
 	if err := d.checkNesting(string(text)); err != nil {
 		return nil, err

@@ -1,0 +1,86 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sazt/sazt/internal/lab/scenario"
+)
+
+// scenarios has all that --scenario takes by name.
+func scenarios() scenario.Catalogue {
+	return scenario.BuiltIn()
+}
+
+func scenarioCommand() *cobra.Command {
+	return group("scenario", "List, print and check scenarios", scenarioListCommand(), scenarioShowCommand(), scenarioCheckCommand())
+}
+
+func scenarioListCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "list", Short: "List the scenarios that are in the program", Args: cobra.NoArgs, Example: "  sazt scenario list"}
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(*cobra.Command, []string) error {
+		if *asJSON {
+			return printJSON(scenarios())
+		}
+		table := newTable(os.Stdout)
+		for _, e := range scenarios() {
+			fmt.Fprintf(table, "%s\t%s\n", e.Name, e.About)
+		}
+		fmt.Fprintf(table, "\nPlay one with `%s up --scenario NAME`.\n", program())
+		return table.Flush()
+	}
+	return cmd
+}
+
+func scenarioShowCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "show NAME", Short: "Print a scenario's file, to read or to edit", Args: operands("the scenario's name"),
+		Example: "  sazt scenario show false-flag > mine.yaml",
+		RunE: func(_ *cobra.Command, args []string) error {
+			e, err := scenarios().Find(args[0])
+			if err != nil {
+				return usage(err)
+			}
+			if e.Text == nil {
+				return usagef("%s is part of the plant, and has no file; to build on it, put `base: %[1]s` in a scenario of your own", e.Name)
+			}
+			_, err = os.Stdout.Write(e.Text)
+			return err
+		},
+	}
+}
+
+func scenarioCheckCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "check SCENARIO", Short: "Check a scenario against the grid, without playing it", Args: operands("the scenario's name or path"),
+		Example: "  sazt scenario check mine.yaml",
+	}
+	s := newFileSettings(cmd).withPhysics()
+	s.scenarioDirFlag()
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		s.scenario = args[0]
+		cfg, err := s.load()
+		if _, missing := errors.AsType[*scenario.MissingFileError](err); missing && s.scenarioDir != "" {
+			return fmt.Errorf("%w. Under Compose a path counts from the checkout, or from the folder that SAZT_SCENARIO_DIR names, and cannot leave it", err)
+		}
+		if err != nil {
+			return err
+		}
+		if err := cfg.NeedsPlant(); err != nil {
+			return usage(err)
+		}
+		fmt.Printf("The scenario %s can be played.\n", s.scenario)
+		return nil
+	}
+	return cmd
+}
+
+// scenarioDirFlag is for a container, whose working directory is not the user's.
+func (s *settings) scenarioDirFlag() {
+	s.flags.StringVar(&s.scenarioDir, "scenario-dir", "", "the `folder` from which a scenario's path counts")
+	_ = s.flags.MarkHidden("scenario-dir")
+}
