@@ -1,14 +1,3 @@
-// Package gateway runs a sazt gateway: the epoch loop around the Safety Engine,
-// the Policy Administrator that installs its rules, the operator's routes, and
-// the edge that enforces the rules on Modbus/TCP and MQTT.
-//
-// Call [Start], then [Gateway.Run] or [Gateway.NextEpoch], then [Gateway.Close].
-// Package hil starts a gateway together with an emulated plant.
-//
-// The types of the status are aliases. For all of their fields, give go doc the
-// name on the right of the equals sign, as in
-//
-//	go doc sazt/internal/api.Status
 package gateway
 
 import (

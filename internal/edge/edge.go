@@ -1,9 +1,3 @@
-// Package edge is the enforcing half of a gateway: the lease on the rules, the
-// broker's cache, and the command path. It decides nothing, and speaks no protocol.
-//
-// Across the seam in seam.go rules come down from the engine, and surveys, samples
-// and acknowledgements go up. Clients come through a front, which has only the
-// Access in access.go.
 package edge
 
 import (

@@ -3,6 +3,12 @@
 //
 // A front only translates. It recognises a client, has the edge admit it, and turns
 // each of its messages into an edge.Request, which reads, commands or reports.
+//
+// A new front also needs a key of Listen in internal/config, with its default.
+// edge.Inbox gives it queues and command ids. If it reports changes, as IEC 104 and
+// DNP3 do, package station has its addresses, values and commands. Fronts take their
+// ports before the first epoch, serve after it, and close before the edge hangs up
+// on the field.
 package front
 
 import (

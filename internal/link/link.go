@@ -3,6 +3,14 @@
 //
 // A driver polls its devices, and carries each write at most once: a write that
 // may have arrived is never sent again.
+//
+// To add a protocol, write a Driver that checks its settings, probes and connects.
+// Turn puts its writes ahead of its polls, and Loop polls. Give it a section of
+// Device in internal/config/devices.go, and any new way to address a point a key in
+// point.go and pointsfile.go there. If its devices report only changes, write a
+// telecontrol.Driver, since that package reconnects, probes and decides what is fresh.
+// An emulated device needs a server in simplant too, and its addresses in site/field
+// and site/addressmap.
 package link
 
 import (
