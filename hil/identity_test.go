@@ -69,6 +69,7 @@ func read(client *modbus.ModbusClient) error {
 	return err
 }
 
+// This holds the paper's requirement R2, as far as docs/security.md says that it is met.
 func TestCertificateGivesTheRoleAndTheUnits(t *testing.T) {
 	t.Parallel()
 	bed := startSecure(t, testbed.Held())
@@ -112,6 +113,7 @@ func TestCertificateGivesTheRoleAndTheUnits(t *testing.T) {
 	}
 }
 
+// This holds the paper's requirement R3, as far as docs/security.md says that it is met.
 func TestRevocationAndExpiryEndOpenConnections(t *testing.T) {
 	t.Parallel()
 	bed := startSecure(t, testbed.Held())
@@ -191,6 +193,7 @@ func TestOnlyAnOperatorChangesModesOverHTTPS(t *testing.T) {
 	}
 }
 
+// This holds the paper's requirement R6, as far as docs/security.md says that it is met.
 func TestLimitsFallOnTheClientThatBreaksThem(t *testing.T) {
 	t.Parallel()
 	cfg := testbed.Held()

@@ -92,6 +92,7 @@ func TestQuietGridStaysUnrestricted(t *testing.T) {
 	}
 }
 
+// This holds the paper's requirement R7, as far as docs/security.md says that it is met.
 func TestStalledEngineLetsTheLeaseRunOut(t *testing.T) {
 	t.Parallel()
 	cfg := testbed.Quick()
@@ -155,6 +156,7 @@ func TestOutsideDetectorRestrictsAUnit(t *testing.T) {
 	})
 }
 
+// This holds the paper's requirement R8, as far as docs/security.md says that it is met.
 func TestLostPlantFreezesBeliefsAndGoesStale(t *testing.T) {
 	t.Parallel()
 	cfg := testbed.Quick()

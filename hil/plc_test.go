@@ -29,6 +29,7 @@ func startPLC(t *testing.T, stateDir string) string {
 	return strings.TrimSpace(strings.TrimPrefix(line, "listening on "))
 }
 
+// This holds the paper's requirement R1, as far as docs/security.md says that it is met.
 func TestPLCReplacesGen2(t *testing.T) {
 	t.Parallel()
 	dir, cfg := t.TempDir(), testbed.Held()

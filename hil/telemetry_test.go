@@ -19,6 +19,7 @@ import (
 )
 
 // Station 6 has flow-6-7, flow-6-8, flow-6-9, flow-6-10 and flow-6-28, in that order.
+// This holds the paper's requirement R5, as far as docs/security.md says that it is met.
 func TestSeeingAndInfluenceAreApart(t *testing.T) {
 	t.Parallel()
 	bed := testbed.Quiet(t, testbed.Held())

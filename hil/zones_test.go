@@ -178,6 +178,7 @@ func (s *deployment) checkVersionsOnlyRise(t *testing.T) {
 	}
 }
 
+// This holds the paper's requirement R4, as far as docs/security.md says that it is met.
 func TestStandbyEngineTakesOverWithTheOverrides(t *testing.T) {
 	t.Parallel()
 	s := startSite(t)

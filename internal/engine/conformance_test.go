@@ -47,6 +47,7 @@ func withExtremeWeights(e *Engine, random *rand.Rand) *Engine {
 	return c.newEngine()
 }
 
+// This holds the paper's requirement R9, as far as docs/security.md says that it is met.
 func TestNoWeightBuysAHardViolation(t *testing.T) {
 	checkEveryPolicy(t, func(t *rapid.T, w *world) {
 		usual, s := w.Engine, w.state.Clone()
