@@ -2,10 +2,13 @@ package config
 
 // Alarms holds the limits at which the gateway raises an alarm about the grid.
 type Alarms struct {
+	// MinVoltagePU is the estimated voltage of a bus, in per unit, below which there is an alarm.
 	MinVoltagePU float64 `yaml:"min_voltage_pu"`
+	// MaxVoltagePU is the voltage above which there is one.
 	MaxVoltagePU float64 `yaml:"max_voltage_pu"`
-	// The frequency may be FrequencyBandHz either side of NominalHz.
-	NominalHz       float64 `yaml:"nominal_hz"`
+	// NominalHz is the grid's nominal frequency.
+	NominalHz float64 `yaml:"nominal_hz"`
+	// FrequencyBandHz is how far the frequency may be from NominalHz, either way, before there is an alarm.
 	FrequencyBandHz float64 `yaml:"frequency_band_hz"`
 }
 

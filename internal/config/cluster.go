@@ -11,16 +11,20 @@ import (
 
 // Cluster spreads a gateway over machines. Every node reads the same one.
 type Cluster struct {
-	NATS    map[string]NATSNode `yaml:"nats"`
-	Engines []string            `yaml:"engines"`
-	// Zones lists each zone's devices.
+	// NATS lists the nodes that carry the cluster's messages and keep its store. Use one or three, since two stop when either fails.
+	NATS map[string]NATSNode `yaml:"nats"`
+	// Engines lists the names of the engines. One decides, and the others stand by.
+	Engines []string `yaml:"engines"`
+	// Zones lists, under each zone's name, the devices that its gateway guards. Every device must be in exactly one.
 	Zones map[string][]string `yaml:"zones"`
 }
 
 // NATSNode is where engines and edges reach a NATS node, and where its peers do.
 type NATSNode struct {
+	// Address is the HOST:PORT at which engines and zones reach this node.
 	Address string `yaml:"address"`
-	Route   string `yaml:"route"`
+	// Route is the HOST:PORT at which the other NATS nodes reach it. A lone node needs none.
+	Route string `yaml:"route"`
 }
 
 // ZoneOf returns the zone that owns a device, or "".

@@ -27,36 +27,60 @@ var Template string
 
 // Config is the content of a configuration file.
 type Config struct {
-	Version  int      `yaml:"version"`
-	Plant    Plant    `yaml:"plant"`
+	// Version is the format of the file. Every file must give it, and it must be 1.
+	Version int `yaml:"version"`
+	// Plant is `emulated` for sazt's own plant, or `none` to guard only the real [Devices].
+	Plant Plant `yaml:"plant"`
+	// OnExcess says what happens to a setpoint outside its generator's envelope: `clamp` sends the nearest allowed value, and `reject`
+	// denies it.
 	OnExcess OnExcess `yaml:"on_excess"`
+	// Dispatch is `internal` if the gateway sends its own setpoints in each epoch, which replace a client's, or `external` if only
+	// clients do. With `plant: none` the default is `external`.
 	Dispatch Dispatch `yaml:"dispatch"`
-	// Grid is a grid's file, from this file's folder. Empty means the built-in grid.
-	Grid    string  `yaml:"grid"`
+	// Grid is a grid's file, or the name of a built-in grid.
+	Grid string `yaml:"grid"`
+	// Physics is `ac` or `dc`, for the plant and the engine alike. With no choice it is `ac` where the grid allows that, and otherwise
+	// `dc` with a notice.
 	Physics Physics `yaml:"physics"`
-	// Calibration is a file from `sazt commission`, or empty.
+	// Calibration is a file that `sazt commission` wrote.
 	Calibration string `yaml:"calibration"`
-	// Pseudo declares the injections that may stand in where the meters leave buses unobservable.
+	// Pseudo lists the injections that the engine may predict where meters leave buses unobservable, as in `[inj-26, inj-30]`. The word
+	// `auto`, alone or in the list, adds just enough of them, and prefers the buses with the least load.
 	Pseudo PseudoMeasurements `yaml:"pseudo_measurements"`
 	Timing
-	// Delays is what the engine plans on: live, paper, slow, or a profile's path.
+	// Delays names the delays that the engine plans on: `live` for those that the gateway measures, `paper`, `slow`, or the path of a
+	// `timing.json`.
 	Delays string `yaml:"timing"`
 	// Deadline is the p99 delay beyond which a generator is not counted on for balancing.
-	Deadline    time.Duration             `yaml:"deadline"`
-	Emulate     Emulate                   `yaml:"emulate"`
-	Listen      Listen                    `yaml:"listen"`
-	Telecontrol Telecontrol               `yaml:"telecontrol"`
-	Alarms      Alarms                    `yaml:"alarms"`
-	Shield      Shield                    `yaml:"shield"`
-	Audit       Audit                     `yaml:"audit"`
-	Engine      engine.Params             `yaml:"engine"`
-	Clients     map[string]identity.Known `yaml:"clients"`
-	Limits      identity.Limits           `yaml:"limits"`
-	// Cluster is nil for a gateway in one process.
+	Deadline time.Duration `yaml:"deadline"`
+	// Emulate holds what an emulated plant adds or leaves out. With `plant: none`, a delay, a fault, a protocol or `reactive` here is an
+	// error.
+	Emulate Emulate `yaml:"emulate"`
+	// Listen holds the addresses to serve on, each as HOST:PORT. Port 0 takes a free port, and `off` serves nothing. The TLS listeners
+	// open only if the state directory has a certificate authority.
+	Listen Listen `yaml:"listen"`
+	// Telecontrol says how the gateway treats its clients on IEC 104 and DNP3.
+	Telecontrol Telecontrol `yaml:"telecontrol"`
+	// Alarms holds the limits at which the gateway raises an alarm about the grid.
+	Alarms Alarms `yaml:"alarms"`
+	// Shield holds the limits beyond which no command may take the grid.
+	Shield Shield `yaml:"shield"`
+	// Audit bounds the audit log, and says when it is flushed.
+	Audit Audit `yaml:"audit"`
+	// Engine holds the policy, and every weight and threshold of the model.
+	Engine engine.Params `yaml:"engine"`
+	// Clients names clients. Each has either an address or a role.
+	Clients map[string]identity.Known `yaml:"clients"`
+	// Limits holds the limits of each client, over all its connections. On a plain loopback listener, where all clients look alike, a
+	// limit holds only if it is set here.
+	Limits identity.Limits `yaml:"limits"`
+	// Cluster spreads the gateway over several machines. Without it the gateway is one process.
 	Cluster *Cluster `yaml:"cluster"`
-	// Devices are the real devices, by name.
+	// Devices lists the real devices, each under any name of up to 64 bytes. A device has one of the sections `modbus`, `mqtt`, `iec104`
+	// and `dnp3`, and speaks MQTT if it has none.
 	Devices map[string]Device `yaml:"devices"`
-	Brokers Brokers           `yaml:"brokers"`
+	// Brokers names outside MQTT brokers. Where none is named, sazt runs its own.
+	Brokers Brokers `yaml:"brokers"`
 
 	// source is the file, for errors with a line; nil if there is none.
 	source *strictyaml.Document
@@ -92,28 +116,37 @@ func (d *Dispatch) UnmarshalText(text []byte) error {
 
 // Timing holds the gateway's periods and limits. A zero is filled in by Resolved.
 type Timing struct {
+	// Epoch is the time between the engine's decisions, from 10 ms to 1 h.
 	Epoch time.Duration `yaml:"epoch"`
-	Poll  time.Duration `yaml:"poll"`
-	// StaleAfter is the age from which a reading is neither served nor estimated from.
+	// Poll is the time between polls of a device. The default is 250 ms with over 100 devices or 3,000 points, and never more than a
+	// quarter of the epoch.
+	Poll time.Duration `yaml:"poll"`
+	// StaleAfter is the age from which a reading is neither served nor estimated from. It must be at least three polls, and the default
+	// grows to five polls.
 	StaleAfter time.Duration `yaml:"stale_after"`
-	// MaxSkew is how far from a sample's instant a reading without a scan number may be.
-	MaxSkew       time.Duration `yaml:"max_skew"`
+	// MaxSkew is how far a real device's reading may be from the instant of the estimate that uses it. The default grows to four polls.
+	MaxSkew time.Duration `yaml:"max_skew"`
+	// DeviceTimeout is how long a device may take to connect, with any TLS handshake, and then to answer. It runs from 1 ms to 1 min.
 	DeviceTimeout time.Duration `yaml:"device_timeout"`
 }
 
 // Emulate holds the delays, meters and faults that an emulated plant adds. There are none by default.
 type Emulate struct {
-	// LinkDelay and LinkJitter are one way, between gateway and field.
-	LinkDelay  time.Duration `yaml:"link_delay"`
+	// LinkDelay is an emulated delay each way between the gateway and the field, of up to 5 s.
+	LinkDelay time.Duration `yaml:"link_delay"`
+	// LinkJitter is the most by which that delay varies, evenly, up to 5 s.
 	LinkJitter time.Duration `yaml:"link_jitter"`
+	// DeviceScan is the scan time of an emulated generator's controller, of up to 5 s. A setpoint is acknowledged at once, and acts at
+	// the next scan.
 	DeviceScan time.Duration `yaml:"device_scan"`
-	// Reactive adds a reactive meter on each branch and a voltage meter at each bus.
+	// Reactive adds a `q-` meter on each branch and a `v-` meter at each bus. It needs AC physics.
 	Reactive bool `yaml:"reactive"`
 	// Unprotected takes away the plant's relays, so that nothing trips.
 	Unprotected bool `yaml:"unprotected"`
-	// Faults lists, for an emulated device, the faults that it is to show.
+	// Faults lists, under an emulated device's name, the faults that it is to show.
 	Faults map[string][]string `yaml:"faults"`
-	// Protocols has what an emulated device speaks in place of its usual one: modbus, mqtt, iec104 or dnp3.
+	// Protocols gives, under an emulated device's name, what it speaks in place of its usual protocol: `modbus`, `mqtt`, `iec104` or
+	// `dnp3`.
 	Protocols map[string]string `yaml:"protocols"`
 }
 
@@ -153,27 +186,40 @@ func (t Timing) InstallDeadline() time.Duration { return t.Epoch / 2 }
 // Listen holds the addresses to serve on. Port 0 takes a free port, and Off
 // serves nothing. The TLS listeners open if the state directory has an authority.
 type Listen struct {
+	// ModbusMonitor serves Modbus/TCP to monitors, which may only read.
 	ModbusMonitor string `yaml:"modbus_monitor"`
+	// ModbusControl serves Modbus/TCP to controllers.
 	ModbusControl string `yaml:"modbus_control"`
-	MQTT          string `yaml:"mqtt"`
-	HTTP          string `yaml:"http"`
-	ModbusTLS     string `yaml:"modbus_tls"`
-	MQTTTLS       string `yaml:"mqtt_tls"`
-	HTTPS         string `yaml:"https"`
-	// The listeners of IEC 104 and DNP3 are off by default. The one with the protocol's bare name is for control.
-	IEC104        string `yaml:"iec104"`
+	// MQTT is the address of the broker for clients.
+	MQTT string `yaml:"mqtt"`
+	// HTTP serves the page, the API and the metrics. It cannot be `off`, since the command line needs it.
+	HTTP string `yaml:"http"`
+	// ModbusTLS serves Modbus/TCP Security, where a client's certificate gives its role.
+	ModbusTLS string `yaml:"modbus_tls"`
+	// MQTTTLS is the address of the same broker over TLS.
+	MQTTTLS string `yaml:"mqtt_tls"`
+	// HTTPS serves the page, the API and the metrics over TLS.
+	HTTPS string `yaml:"https"`
+	// IEC104 serves IEC 104 to controllers. Unless the file names it, `--serve iec104` opens it on 127.0.0.1:2404.
+	IEC104 string `yaml:"iec104"`
+	// IEC104Monitor serves IEC 104 to monitors. `--serve iec104` opens it on port 2405.
 	IEC104Monitor string `yaml:"iec104_monitor"`
-	IEC104TLS     string `yaml:"iec104_tls"`
-	DNP3          string `yaml:"dnp3"`
-	DNP3Monitor   string `yaml:"dnp3_monitor"`
-	DNP3TLS       string `yaml:"dnp3_tls"`
-	// Hosts are further names by which browsers may reach the HTTP listeners.
+	// IEC104TLS serves IEC 104 over TLS. `--serve iec104` opens it on port 19998.
+	IEC104TLS string `yaml:"iec104_tls"`
+	// DNP3 serves DNP3 to controllers. Unless the file names it, `--serve dnp3` opens it on 127.0.0.1:20000.
+	DNP3 string `yaml:"dnp3"`
+	// DNP3Monitor serves DNP3 to monitors. `--serve dnp3` opens it on port 20001.
+	DNP3Monitor string `yaml:"dnp3_monitor"`
+	// DNP3TLS serves DNP3 over TLS. `--serve dnp3` opens it on port 19999.
+	DNP3TLS string `yaml:"dnp3_tls"`
+	// Hosts lists further names by which browsers may reach the page.
 	Hosts []string `yaml:"hosts"`
-	// FieldHost is where an emulated plant listens, and where the gateway finds it.
-	// With no plant, the gateway's own broker for the field listens there, on FieldMQTTPort.
-	FieldHost     string `yaml:"field_host"`
+	// FieldHost is where an emulated plant listens, and where the gateway finds it. With `plant: none`, the gateway's own broker for
+	// devices listens there.
+	FieldHost string `yaml:"field_host"`
+	// FieldMQTTPort is the port of the broker for devices. 0 takes a free one.
 	FieldMQTTPort uint16 `yaml:"field_mqtt_port"`
-	// AllowPlain permits a listener without TLS on something other than loopback.
+	// AllowPlain permits a listener without TLS, or a FieldHost, on an address other than loopback.
 	AllowPlain bool `yaml:"allow_plain"`
 }
 
@@ -243,8 +289,12 @@ func (s *Sync) UnmarshalText(text []byte) error {
 
 // Audit bounds the audit log.
 type Audit struct {
-	MaxMiB       int64         `yaml:"max_mib"`
-	Sync         Sync          `yaml:"sync"`
+	// MaxMiB is the most disk that the log may take, in MiB. Beyond it the oldest files are dropped.
+	MaxMiB int64 `yaml:"max_mib"`
+	// Sync says when the log is flushed to the disk. With `interval` it survives a crash, and a power cut loses at most SyncInterval of
+	// it. With `command` it is also flushed before each command is sent.
+	Sync Sync `yaml:"sync"`
+	// SyncInterval is the time between flushes, of at least 10 ms.
 	SyncInterval time.Duration `yaml:"sync_interval"`
 }
 

@@ -24,21 +24,29 @@ const (
 	OutputPoint   = site.OutputPart
 )
 
-// Device is a real device.
+// Device is a real device. Each pointer is the section of one protocol, under the name of its link driver.
 type Device struct {
-	// Each pointer is the section of one protocol, under the name of its link driver.
+	// Modbus says how to reach a device on Modbus/TCP, on a serial port or behind a serial server.
 	Modbus *ModbusLink `yaml:"modbus"`
-	MQTT   *MQTTLink   `yaml:"mqtt"`
+	// MQTT is for a device that publishes on the field's broker.
+	MQTT *MQTTLink `yaml:"mqtt"`
+	// IEC104 says how to reach a device on IEC 60870-5-104. Devices at one address share a connection, and must agree on `tls`, the
+	// windows and the timers. They take no `t0`, since `timeout` bounds connecting.
 	IEC104 *IEC104Link `yaml:"iec104"`
-	DNP3   *DNP3Link   `yaml:"dnp3"`
+	// DNP3 says how to reach a DNP3 outstation over TCP. Each has a connection of its own.
+	DNP3 *DNP3Link `yaml:"dnp3"`
 
+	// Points lists what the device holds, under names such as `flow-1-2` or `gen-2.setpoint`. Each point belongs to one device. Its
+	// value is `raw * scale + offset`.
 	Points map[string]Point `yaml:"points"`
-	// PointsFile is a CSV of further points, from the configuration's folder. Load adds them to Points.
+	// PointsFile is a CSV file of further points.
 	PointsFile string `yaml:"points_file"`
-	// MinWriteInterval and SkipUnchanged spare a device that keeps its setpoint in flash.
+	// MinWriteInterval spares a device that keeps its setpoint in flash: a write that comes sooner after the last is denied as
+	// `rate-limited`.
 	MinWriteInterval time.Duration `yaml:"min_write_interval"`
-	SkipUnchanged    bool          `yaml:"skip_unchanged"`
-	// StaleAfter, if not 0, takes the place of timing.stale_after for a device that reports seldom.
+	// SkipUnchanged spares it too: a setpoint that it holds already is answered as `unchanged`, and is not sent.
+	SkipUnchanged bool `yaml:"skip_unchanged"`
+	// StaleAfter takes the place of the gateway's own for a device that reports seldom. It runs from three polls to 1 h.
 	StaleAfter time.Duration `yaml:"stale_after"`
 }
 
@@ -80,30 +88,38 @@ func (s section) tls() *ClientTLS {
 
 // MQTTLink is an MQTT device's part in the field's broker.
 type MQTTLink struct {
-	// Password is what the device logs in to the embedded broker with, under its
-	// own name. If it is empty, one is made and kept in field.json.
-	Password string        `yaml:"password"`
-	Timeout  time.Duration `yaml:"timeout"`
+	// Password is what the device logs in to the embedded broker with, under its own name. If none is given, one is made and kept under
+	// `device_passwords` in `field.json`.
+	Password string `yaml:"password"`
+	// Timeout is how long the device may take to confirm a setpoint, up to 1 min. It follows `device_timeout` unless it is set.
+	Timeout time.Duration `yaml:"timeout"`
 }
 
 // Brokers names outside MQTT brokers. Where one is nil, sazt embeds its own.
 type Brokers struct {
+	// Control is an outside broker for clients.
 	Control *Broker `yaml:"control"`
-	Field   *Broker `yaml:"field"`
+	// Field is an outside broker for devices.
+	Field *Broker `yaml:"field"`
 }
 
 // Broker is an outside MQTT broker, and the gateway's login there.
 type Broker struct {
-	// URL is mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS.
-	URL          string `yaml:"url"`
-	Username     string `yaml:"username"`
-	Password     string `yaml:"password"`
+	// URL is `mqtt://HOST:PORT`, or `mqtts://HOST:PORT` for TLS.
+	URL string `yaml:"url"`
+	// Username is the gateway's login at the broker.
+	Username string `yaml:"username"`
+	// Password is the password of that login.
+	Password string `yaml:"password"`
+	// PasswordFile is a file that holds the password, and wins over [Password].
 	PasswordFile string `yaml:"password_file"`
-	ClientID     string `yaml:"client_id"`
-	// DevicePassword is what emulated devices log in to a field broker with, each
-	// under its own name. It is the gateway's password if empty.
-	DevicePassword string     `yaml:"device_password"`
-	TLS            *ClientTLS `yaml:"tls"`
+	// ClientID is the gateway's client id. Without it the id is random, so that two gateways cannot clash.
+	ClientID string `yaml:"client_id"`
+	// DevicePassword is what emulated devices log in to a field broker with, each under its own name. Without it they use the gateway's
+	// password.
+	DevicePassword string `yaml:"device_password"`
+	// TLS names the PEM files for a `mqtts://` broker.
+	TLS *ClientTLS `yaml:"tls"`
 }
 
 // Login is all that is needed to connect to a broker.
@@ -147,10 +163,12 @@ func (b *Broker) Login() (Login, error) {
 
 // ClientTLS names the PEM files with which the gateway calls a device or a broker.
 type ClientTLS struct {
-	// CA signs the other end's certificate. The system's authorities do if it is empty.
-	CA   string `yaml:"ca"`
+	// CA is the certificate of the authority that signs the other end's. Without it the system's authorities are trusted.
+	CA string `yaml:"ca"`
+	// Cert is the gateway's own certificate.
 	Cert string `yaml:"cert"`
-	Key  string `yaml:"key"`
+	// Key is that certificate's private key.
+	Key string `yaml:"key"`
 }
 
 // Load reads the files.

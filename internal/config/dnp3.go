@@ -5,13 +5,14 @@ import "time"
 // DNP3Link is how to reach a DNP3 outstation over TCP.
 type DNP3Link struct {
 	RemoteLink
-	// Outstation and Master are the link addresses of the device and of the gateway. They are 10 and 1 if nil.
+	// Outstation is the device's link address, up to 65519.
 	Outstation *uint16 `yaml:"outstation"`
-	Master     *uint16 `yaml:"master"`
-	// Unsolicited is whether the device is asked to report its events unasked. It is true if nil.
+	// Master is the link address that the device expects of the gateway.
+	Master *uint16 `yaml:"master"`
+	// Unsolicited says whether the device is asked to report its events without being polled.
 	Unsolicited *bool `yaml:"unsolicited"`
-	// Relay is how breakers are commanded: trip-close, which is the default, or latch.
+	// Relay is how breakers are commanded: `trip-close`, or `latch` for latch on and latch off.
 	Relay string `yaml:"relay"`
-	// Pulse is how long a trip or a close is held.
+	// Pulse is how long a trip or a close is held, from 1 ms to 1 min.
 	Pulse time.Duration `yaml:"pulse"`
 }

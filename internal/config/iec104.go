@@ -14,21 +14,21 @@ type IEC104Params = site.IEC104Params
 type IEC104Link struct {
 	RemoteLink
 	IEC104Params
-	// CommonAddress is 1 if nil.
+	// CommonAddress is the station's address, from 1 to 65534.
 	CommonAddress *uint16 `yaml:"common_address"`
-	// TimeTags has commands sent in the types that carry the time.
+	// TimeTags has commands sent in the types that carry the time, which are 58 to 63.
 	TimeTags bool `yaml:"time_tags"`
 }
 
 // IEC104Station is how the gateway treats its clients on IEC 104.
 type IEC104Station struct {
 	IEC104Params
-	// TimeTags has spontaneous reports sent in the types that carry the time.
+	// TimeTags has spontaneous reports sent with the time, as types 31 and 36. Otherwise they are types 3 and 13.
 	TimeTags bool `yaml:"time_tags"`
 	// RequireSelect refuses an execute that had no select.
 	RequireSelect bool `yaml:"require_select"`
-	// MaxCommandAge is how far a command's time tag may be from the gateway's clock, either way,
-	// and how long any command may wait for its device.
+	// MaxCommandAge is how far a command's time tag may be from the gateway's clock, either way, and how long any command may wait for
+	// its device. It runs from 10 ms to 1 h.
 	MaxCommandAge time.Duration `yaml:"max_command_age"`
 }
 

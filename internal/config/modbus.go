@@ -14,27 +14,38 @@ import (
 
 // ModbusLink is how to reach a Modbus device.
 type ModbusLink struct {
+	// Address is the device's HOST:PORT. All units at one address share one connection.
 	Address string `yaml:"address"`
-	// UnitID is 1 if nil. 0 is an id like any other, except in RTU frames.
-	UnitID       *uint8        `yaml:"unit_id"`
-	Timeout      time.Duration `yaml:"timeout"`
+	// UnitID runs from 0 to 255. RTU frames do not allow 0, which is a broadcast there.
+	UnitID *uint8 `yaml:"unit_id"`
+	// Timeout is how long the device may take to answer, up to 1 min. It follows `device_timeout` unless it is set. The longest among
+	// the units at an address holds for them all.
+	Timeout time.Duration `yaml:"timeout"`
+	// ConnectPause is a wait between connecting and the first request, of up to 1 min.
 	ConnectPause time.Duration `yaml:"connect_pause"`
+	// RequestPause is a wait between requests, of up to 1 min.
 	RequestPause time.Duration `yaml:"request_pause"`
-	// TLS, if set, speaks Modbus/TCP Security.
+	// TLS names the PEM files for Modbus/TCP Security, which needs all three.
 	TLS *ClientTLS `yaml:"tls"`
 
-	// Serial names a serial port, in place of an Address.
+	// Serial names a serial port, such as `/dev/ttyUSB0` or `COM3`, in place of an [Address].
 	Serial string `yaml:"serial"`
-	// Framing is RTU on a serial port, and otherwise TCP unless it is set.
-	Framing  site.Framing `yaml:"framing"`
-	Baud     uint32       `yaml:"baud"`
-	Parity   site.Parity  `yaml:"parity"`
-	StopBits uint8        `yaml:"stop_bits"`
+	// Framing is `tcp`, or `rtu` for a serial server. A serial port always carries `rtu`.
+	Framing site.Framing `yaml:"framing"`
+	// Baud is a serial port's speed, from 300 to 230400. A serial server has no default; give its line's speed, so that reads are kept
+	// short enough for it.
+	Baud uint32 `yaml:"baud"`
+	// Parity is a serial port's parity: `none`, `even` or `odd`. There are always 8 data bits.
+	Parity site.Parity `yaml:"parity"`
+	// StopBits is 1 or 2. With no parity the default is 2.
+	StopBits uint8 `yaml:"stop_bits"`
 
-	// CheckUnitID and CheckTransactionID are true if nil. They are false for a device whose replies do not repeat that id.
-	CheckUnitID        *bool `yaml:"check_unit_id"`
+	// CheckUnitID must be `false` for a device whose replies do not repeat the unit id. That then holds for all units at its address.
+	CheckUnitID *bool `yaml:"check_unit_id"`
+	// CheckTransactionID must be `false` for a device whose replies do not repeat the transaction id. That then holds for all units at
+	// its address.
 	CheckTransactionID *bool `yaml:"check_transaction_id"`
-	// MaxRegisters, if not 0, is the most that one request reads.
+	// MaxRegisters is the most that one request reads, unless a single point needs more. Lower it for a device that ignores long reads.
 	MaxRegisters uint8 `yaml:"max_registers"`
 }
 
@@ -43,11 +54,13 @@ func (m ModbusLink) Unit() uint8 { return *cmp.Or(m.UnitID, new(uint8(1))) }
 
 // ThenWrite is a second write, which makes a Modbus device act on the first.
 type ThenWrite struct {
+	// Address is where the second write goes. It must not overlap a point.
 	Address *uint16 `yaml:"address"`
-	Value   *uint16 `yaml:"value"`
-	// Table is holding or coil. It is holding if empty.
+	// Value is what is written there.
+	Value *uint16 `yaml:"value"`
+	// Table is `holding` or `coil`.
 	Table point.Table `yaml:"table"`
-	// Function is 6 or 16. It is the point's own if 0.
+	// Function is 6 or 16 for a register. It follows the point's own unless it is set.
 	Function int `yaml:"function"`
 }
 

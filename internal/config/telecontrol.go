@@ -14,26 +14,35 @@ import (
 
 // RemoteLink is what the sections of IEC 104 and DNP3 devices share. A zero takes its default.
 type RemoteLink struct {
-	Address string        `yaml:"address"`
+	// Address is the device's HOST:PORT, and is required.
+	Address string `yaml:"address"`
+	// Timeout is how long the device may take to connect and to answer, up to 1 min. It follows `device_timeout` unless it is set. An
+	// interrogation may take three times as long.
 	Timeout time.Duration `yaml:"timeout"`
-	TLS     *ClientTLS    `yaml:"tls"`
-	// InterrogateEvery is how often all values are asked for.
+	// TLS names the PEM files for a device that speaks TLS.
+	TLS *ClientTLS `yaml:"tls"`
+	// InterrogateEvery is how often the device is asked for all its values, up to 1 h. DNP3 calls that an integrity poll.
 	InterrogateEvery time.Duration `yaml:"interrogate_every"`
-	// PollEvery is how often the device must show that it is alive: by a test frame, or by a poll for events.
+	// PollEvery is how often the device must show that it is alive, and may be up to half of `stale_after`. On IEC 104 it answers a test
+	// frame, by default four times in `stale_after`. On DNP3 it answers a poll for events, by default at each `poll`.
 	PollEvery time.Duration `yaml:"poll_every"`
-	// Deadband is how far an interrogation may differ from the last report, as a share of the value.
+	// Deadband is how far an interrogation may differ from the last report, as a share of that report or of 10 MW, whichever is more. A
+	// voltage or the frequency gets a tenth of the share.
 	Deadband float64 `yaml:"deadband"`
 }
 
 // Telecontrol is how the gateway treats its clients on IEC 104 and DNP3.
 type Telecontrol struct {
-	// A value is reported once it differs from the last one sent by more than its deadband. DeadbandMW is for Mvar too.
+	// DeadbandMW is how far a value in MW or Mvar must move from its last report before clients are told of it. 0 reports every change.
 	DeadbandMW float64 `yaml:"deadband_mw"`
+	// DeadbandPU is the same for a voltage, in per unit.
 	DeadbandPU float64 `yaml:"deadband_pu"`
+	// DeadbandHz is the same for the frequency.
 	DeadbandHz float64 `yaml:"deadband_hz"`
-	// SelectTimeout is how long a select waits for its operate.
+	// SelectTimeout is how long a client's select waits for its operate, from 10 ms to 1 min.
 	SelectTimeout time.Duration `yaml:"select_timeout"`
 
+	// IEC104 holds the settings that only clients on IEC 104 have.
 	IEC104 IEC104Station `yaml:"iec104"`
 }
 

@@ -60,6 +60,7 @@ func keyOf(s source) telecontrol.Key {
 	return telecontrol.Key{Space: s.kind.String(), Address: uint32(s.index)}
 }
 
+// defaultPulse is how long a trip or a close is held.
 const defaultPulse = 500 * time.Millisecond
 
 func commandFor(tap site.Tap, raw float64, l site.DNP3Link) dnp3.Command {

@@ -85,8 +85,11 @@ type block struct {
 
 // The most that one request may read.
 const (
+	// maxReadRegisters is the most registers that the gateway reads from a device in one request. It never reads across a gap between
+	// points.
 	maxReadRegisters = 125
-	maxReadBits      = 2000
+	// maxReadBits is the most bits that it reads in one request.
+	maxReadBits = 2000
 )
 
 // planReads lets points overlap, as contacts that share a register do. A point that

@@ -121,8 +121,10 @@ func (d Driver) Connect(o link.FieldOptions, devices []int) (link.Links, error) 
 }
 
 const (
+	// defaultInterrogateEvery is how often a device is asked for all its values.
 	defaultInterrogateEvery = 10 * time.Second
-	defaultDeadbandShare    = 0.05
+	// defaultDeadbandShare is how far an interrogation may differ from the last report.
+	defaultDeadbandShare = 0.05
 	// interrogationTimeouts is how many of a device's timeouts an interrogation may take, since it has many messages.
 	interrogationTimeouts = 3
 )

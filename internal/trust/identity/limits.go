@@ -15,7 +15,10 @@ import (
 // Limits are for each client, over all its connections. A limit that is 0 has
 // its default, except on plain loopback, where it is off.
 type Limits struct {
-	Connections  int     `yaml:"connections"`
+	// Connections is the most that a client may have open.
+	Connections int `yaml:"connections"`
+	// RequestsPerS is how many requests a client may make in a second. It may use two seconds' worth at once, and those beyond are
+	// refused as `rate-limited`.
 	RequestsPerS float64 `yaml:"requests_per_s"`
 }
 

@@ -21,9 +21,12 @@ import (
 // Known is a client that the configuration names. With an Address it is a
 // legacy Modbus client, and with a Role it is an MQTT user with a password.
 type Known struct {
+	// Address is the IP address by which a client on a plain port is known. The port gives its role.
 	Address netip.Addr `yaml:"address"`
-	Role    Role       `yaml:"role"`
-	Units   []string   `yaml:"units"`
+	// Role makes the client an MQTT user with a password. It is `monitor`, `control`, `detector` or `operator`.
+	Role Role `yaml:"role"`
+	// Units lists the only units that the client may use, such as `gen-2` or `breaker-1-2`. Without it the client has them all.
+	Units []string `yaml:"units"`
 }
 
 // builtIn are the MQTT users that every gateway has.
