@@ -15,7 +15,9 @@ const largeBuses = 500
 // largeBankSize caps the bank of a large grid under the robust policy, which records r_fdi and chooses nothing by it.
 const largeBankSize = 64
 
-// Large reports whether g is decided by the narrower searches that docs/model.md describes.
+// Large reports whether g is decided by narrower searches. The diagnosis then looks for a cause only
+// where a gap exceeds ChanceSigmas, and begins no trial of a branch after six fits. The robust policy
+// screens fewer vectors of meter modes, and dispatch tries one plan fewer against voltage collapse.
 func Large(g *grid.Grid) bool { return len(g.Buses) > largeBuses }
 
 // ChanceSigmas is about the largest gap that noise alone makes among a large grid's meters, and 0 on any other.

@@ -1,10 +1,3 @@
-// Package inspect draws the gateway's own evidence about the meters from the
-// samples themselves: readings that the other meters contradict, that have
-// frozen, or that are impossible.
-//
-// The caller gives each sample to an Inspector once the engine has selected its
-// commands, and adds the reports to the next epoch's TelemetryEvidence. The
-// engine weighs them as it does any detector's. docs/model.md describes each source.
 package inspect
 
 import (

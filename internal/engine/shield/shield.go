@@ -1,6 +1,3 @@
-// Package shield judges a command by what it would do to the grid, together with
-// those already taken. It does no I/O and reads no clock, so a verdict can be
-// worked out again from its audit record. docs/shield.md has the method.
 package shield
 
 import (

@@ -1,5 +1,9 @@
 // Package commission examines a plant that its owner vouches for. It names the
 // mistakes in its wiring, and calibrates the grid's impedances on the rest.
+//
+// It works on each point's mean. A meter is compared with what the others imply,
+// and an output with its bus's injection. Setpoints and the system's values are
+// checked only for a wrong sign or a wrong power of ten.
 package commission
 
 import (

@@ -5,6 +5,12 @@
 // Ask a Search for an episode's Plan, and give a Player of that plan its turns
 // on a fresh plant, while a Watch measures the truth. Then tell the Search what
 // Harm came of it. Later plans are variations of the most harmful ones.
+//
+// The tactics send random commands, or whichever does the most harm at once. Or
+// they move all the generators together: to load one branch, to drive governors to
+// their limits, or to throw the frequency from end to end of its band. A Lie may
+// hide up to the whole of a branch's rating, but outputs, contacts and the system
+// meter stay honest.
 package search
 
 import (

@@ -1,11 +1,3 @@
-// Package estimator holds the state estimators and their bad-data tests.
-//
-// Estimator is linear, on the DC model. It gives the rank and accuracy of a
-// choice of weights, and scores it against a bank of false-data attacks. On DC
-// physics it makes the estimate too; on AC physics an ACFit does.
-//
-// A meter's weight runs from 0 to 1 and scales its precision; at 0 the meter is
-// not admitted. Readings and noise are in MW, and angles in radians.
 package estimator
 
 import (

@@ -70,7 +70,7 @@ type Generator struct {
 	MinMW float64 `json:"min_mw"`
 	MaxMW float64 `json:"max_mw"`
 	Cost  float64 `json:"cost"`
-	// OutputMW is the case's own operating point, if it has one. No run starts from it.
+	// OutputMW is the case's own operating point, if it has one. An emulated run starts near it.
 	OutputMW *float64 `json:"output_mw,omitzero"`
 	// VoltagePU is the voltage at which it holds its bus. If it is 0, the generator makes OutputMvar instead.
 	VoltagePU  float64 `json:"voltage_pu,omitzero"`
@@ -130,7 +130,8 @@ type Meter struct {
 //go:embed ieee30.json
 var ieee30JSON []byte
 
-// IEEE30 returns the built-in grid. It is shared, so callers must not change it.
+// IEEE30 returns the built-in grid. It is shared, so callers must not change it. It is MATPOWER's
+// case_ieee30, from the University of Washington's archive, with the ratings of case30.
 var IEEE30 = sync.OnceValue(func() *Grid {
 	var c Case
 	if err := json.Unmarshal(ieee30JSON, &c); err != nil {

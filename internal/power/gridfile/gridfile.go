@@ -1,5 +1,3 @@
-// Package gridfile reads a grid from a MATPOWER case or from the editable JSON
-// form, derives what the file leaves out, and writes the editable form.
 package gridfile
 
 import (

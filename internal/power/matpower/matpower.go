@@ -1,5 +1,11 @@
 // Package matpower reads MATPOWER version 2 case files as data. It evaluates
 // arithmetic on numbers and columns, and refuses a file with any other statement.
+//
+// A statement may name columns with idx_bus, idx_gen, idx_brch, idx_cost or
+// define_constants, set a variable, or set part of a table. An expression may use
+// + - * / ^ and their dotted forms, brackets, pi, sqrt, abs, and sin, cos and tan
+// with their inverses. There is no if, loop or matrix algebra, and no table may
+// grow or be set twice.
 package matpower
 
 import (
