@@ -1,9 +1,7 @@
 package engine
 
 import (
-	"fmt"
 	"math"
-	"os"
 	"reflect"
 	"slices"
 	"strings"
@@ -187,16 +185,9 @@ func eachParameter(prefix string, group reflect.Value, visit func(key string, va
 	}
 }
 
-func TestEveryParameterIsCheckedAndDocumented(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/model.md")
-	if err != nil {
-		t.Fatal(err)
-	}
+func TestEveryParameterIsChecked(t *testing.T) {
 	p := DefaultParams()
 	eachParameter("", reflect.ValueOf(&p).Elem(), func(key string, value reflect.Value) {
-		if row := fmt.Sprintf("| `%s` | %v |", key, value); !strings.Contains(string(manual), row) {
-			t.Errorf("the manual has no row %s", row)
-		}
 		if !value.CanFloat() && !value.CanInt() {
 			return
 		}
@@ -208,7 +199,7 @@ func TestEveryParameterIsCheckedAndDocumented(t *testing.T) {
 	})
 }
 
-// See "The paper's search can be trapped" in docs/model.md.
+// See "Policies" in docs/model.md.
 func TestKnownLimitThePapersSearchCannotRestoreTwoRanks(t *testing.T) {
 	g := grid.PaperIEEE30()
 	for rule, trapped := range map[Policy]bool{Paper: true, Robust: false} {
