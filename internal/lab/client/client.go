@@ -4,6 +4,7 @@ package client
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"time"
@@ -43,6 +44,8 @@ type Reading struct {
 type Options struct {
 	Protocol field.Protocol
 	Address  string
+	// TLS, if set, has an authority and one certificate. On MQTT it is Login's that counts.
+	TLS *tls.Config
 	// Timeout bounds the wait for each answer.
 	Timeout time.Duration
 	// Heard gets each reading of a target in Watch, whether it was asked for or reported. It must not call the client.
@@ -64,6 +67,13 @@ func ToGateway(at statedir.Endpoints, secrets statedir.Credentials, p field.Prot
 		o.Address = map[field.Protocol]string{field.Modbus: at.ModbusMonitor, field.IEC104: at.IEC104Monitor, field.DNP3: at.DNP3Monitor}[p]
 		o.Readings = site.MonitorTopic
 	}
+	return o
+}
+
+// OverTLS gives the same client at its protocol's TLS port, where a certificate takes the place of the port's role or the password.
+func (o Options) OverTLS(at statedir.Endpoints, holder *tls.Config) Options {
+	o.Address = map[field.Protocol]string{field.Modbus: at.ModbusTLS, field.IEC104: at.IEC104TLS, field.DNP3: at.DNP3TLS}[o.Protocol]
+	o.TLS, o.Login = holder, mqttc.Options{Address: at.MQTTTLS, TLS: holder}
 	return o
 }
 

@@ -3,6 +3,7 @@ package client
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"fmt"
 	"net"
 
@@ -13,7 +14,12 @@ import (
 type dnp3Client struct{ wire *dnp3.Master }
 
 func dialDNP3(ctx context.Context, o Options) (Client, error) {
-	conn, err := (&net.Dialer{Timeout: o.Timeout}).DialContext(ctx, "tcp", o.Address)
+	plain := &net.Dialer{Timeout: o.Timeout}
+	dial := plain.DialContext
+	if o.TLS != nil {
+		dial = (&tls.Dialer{NetDialer: plain, Config: o.TLS}).DialContext
+	}
+	conn, err := dial(ctx, "tcp", o.Address)
 	if err != nil {
 		return nil, err
 	}

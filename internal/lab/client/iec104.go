@@ -15,7 +15,7 @@ type iec104Client struct {
 }
 
 func dialIEC104(ctx context.Context, o Options) (Client, error) {
-	wire, err := iec104.Dial(ctx, o.Address, iec104.ClientOptions{Receive: func(a iec104.ASDU) {
+	wire, err := iec104.Dial(ctx, o.Address, iec104.ClientOptions{TLS: o.TLS, Receive: func(a iec104.ASDU) {
 		for _, object := range a.Objects {
 			for _, t := range o.Watch {
 				if a.Type.IsMeasurement() && object.Address == t.ioa {

@@ -15,7 +15,7 @@ type modbusClient struct {
 }
 
 func dialModbus(o Options) (Client, error) {
-	wire, err := modbuslink.Dial(o.Address, 0, o.Timeout)
+	wire, err := modbuslink.DialTLS(o.Address, o.TLS, 0, o.Timeout)
 	return &modbusClient{o, wire}, err
 }
 
