@@ -51,7 +51,7 @@ func (g *Gateway) findField() (field.File, error) {
 	if g.site.Emulated {
 		return field.ReadFile(g.fieldFile)
 	}
-	own := fieldbroker.Options{Config: &g.started, Site: g.site, Zone: g.node.Name, StateDir: g.stateDir, OnRefusal: func(r mqttd.Refusal) {
+	own := fieldbroker.Options{Config: &g.started, Site: g.site, Zone: g.node.Name, StateDir: g.stateDir, Capture: g.capture, OnRefusal: func(r mqttd.Refusal) {
 		g.journal.Refuse(journal.Refusal{
 			Client: journal.Client{Name: cmp.Or(r.User, identity.Stranger("", r.Address).Name), Role: "field", Weak: true, Protocol: string(field.MQTT), Address: r.Address},
 			Reason: r.Reason, Detail: "the field broker refused " + r.Detail, Count: r.Count,
@@ -77,14 +77,14 @@ func (g *Gateway) findField() (field.File, error) {
 func (g *Gateway) openEdge(ctx context.Context, plant field.File) error {
 	local, err := edge.Open(edge.Options{
 		Site: g.site, Config: g.started, Field: plant, Zone: g.node.Name, Registry: g.registry,
-		StateDir: g.stateDir, Journal: g.journal, Clock: g.clock, Connect: g.around.field, Screen: g.screenFor,
+		StateDir: g.stateDir, Journal: g.journal, Clock: g.clock, Connect: g.connectField, Screen: g.screenFor,
 	})
 	if err != nil {
 		return err
 	}
 	host, err := fronts.Open(ctx, front.Options{
 		Edge: local.Access(), Site: g.site, Config: g.started, Registry: g.registry,
-		Journal: g.journal, Clock: g.clock, StateDir: g.stateDir, Before: g.Endpoints(),
+		Journal: g.journal, Clock: g.clock, StateDir: g.stateDir, Before: g.Endpoints(), Capture: g.capture,
 	})
 	if err != nil {
 		local.Close()

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -35,6 +36,7 @@ import (
 	"github.com/sazt/sazt/internal/timing"
 	"github.com/sazt/sazt/internal/trust/identity"
 	"github.com/sazt/sazt/internal/version"
+	"github.com/sazt/sazt/internal/wire/capture"
 )
 
 // Options configure a gateway. StateDir is required, and so is FieldFile
@@ -56,6 +58,9 @@ type Options struct {
 	LockStep bool
 	// Bench, if set, serves the routes under /api/bench/ to the operator.
 	Bench http.Handler
+	// Capture, if set, gets the gateway's traffic as pcapng, in writes of whole blocks.
+	// Its first error stops the capture with an alarm, and the gateway goes on.
+	Capture io.Writer
 	// Log may be nil.
 	Log *zap.Logger
 }
@@ -83,6 +88,7 @@ type Gateway struct {
 	timing    config.Timing
 	audit     *audit.Log
 	journal   *journal.Journal
+	capture   *capture.Recorder // nil unless traffic is being recorded
 	registry  *identity.Registry
 	web       *web.Server
 	endpoints atomic.Pointer[statedir.Endpoints]
@@ -149,7 +155,7 @@ func startIn(ctx context.Context, o Options, around surroundings) (*Gateway, err
 }
 
 func (g *Gateway) start(ctx context.Context, cfg config.Config, remarks []string, o Options) error {
-	if err := g.openState(cfg, cmp.Or(o.Log, zap.NewNop())); err != nil {
+	if err := g.openState(cfg, cmp.Or(o.Log, zap.NewNop()), o.Capture); err != nil {
 		return err
 	}
 	for _, remark := range remarks {
@@ -190,7 +196,7 @@ func (g *Gateway) start(ctx context.Context, cfg config.Config, remarks []string
 
 func (g *Gateway) endpointsPath() string { return filepath.Join(g.stateDir, statedir.EndpointsFile) }
 
-func (g *Gateway) openState(cfg config.Config, console *zap.Logger) error {
+func (g *Gateway) openState(cfg config.Config, console *zap.Logger, captureFile io.Writer) error {
 	release, err := statedir.Lock(g.stateDir, "gateway")
 	if err != nil {
 		return err
@@ -216,6 +222,9 @@ func (g *Gateway) openState(cfg config.Config, console *zap.Logger) error {
 			console.Error("closing the audit log: " + err.Error())
 		}
 	})
+	if captureFile != nil {
+		g.startCapture(captureFile)
+	}
 	g.registry, err = identity.Open(identity.Options{StateDir: g.stateDir, Known: cfg.Clients, Limits: cfg.Limits, Journal: g.journal, Clock: g.clock})
 	if err != nil {
 		return err

@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"path/filepath"
 	"strings"
 
@@ -38,6 +39,8 @@ type Options struct {
 	Config *config.Config
 	// Grid comes from package grid. Nil gives the file that Config names, or else the built-in grid.
 	Grid *grid.Grid
+	// Capture, if set, gets the gateway's traffic, as gateway.Options.Capture does.
+	Capture io.Writer
 	// Log may be nil.
 	Log *zap.Logger
 }
@@ -75,7 +78,7 @@ func Up(ctx context.Context, o Options) (*Bench, error) {
 		return nil, err
 	}
 	g, err := gateway.Start(ctx, gateway.Options{
-		StateDir: o.StateDir, FieldFile: filepath.Join(o.StateDir, statedir.FieldFile), Config: &cfg, Grid: o.Grid, Log: o.Log,
+		StateDir: o.StateDir, FieldFile: filepath.Join(o.StateDir, statedir.FieldFile), Config: &cfg, Grid: o.Grid, Capture: o.Capture, Log: o.Log,
 		Bench: newPanel(plant, &cfg, emulated, o.StateDir),
 	})
 	if err != nil {
@@ -99,7 +102,7 @@ func guardOnly(ctx context.Context, o Options, cfg *config.Config) (*Bench, erro
 	if err := CheckNoScenario(o.Scenario); err != nil {
 		return nil, err
 	}
-	g, err := gateway.Start(ctx, gateway.Options{StateDir: o.StateDir, Config: cfg, Grid: o.Grid, Log: o.Log})
+	g, err := gateway.Start(ctx, gateway.Options{StateDir: o.StateDir, Config: cfg, Grid: o.Grid, Capture: o.Capture, Log: o.Log})
 	if err != nil {
 		return nil, err
 	}

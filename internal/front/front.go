@@ -17,6 +17,7 @@ import (
 	"fmt"
 	"net"
 	"slices"
+	"strings"
 
 	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/clock"
@@ -25,6 +26,7 @@ import (
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/internal/trust/identity"
+	"github.com/sazt/sazt/internal/wire/capture"
 	"github.com/sazt/sazt/internal/wire/listen"
 	"github.com/sazt/sazt/policy"
 )
@@ -40,7 +42,7 @@ type Front struct {
 
 // Listener describes one port.
 type Listener struct {
-	// Key is its name under listen in the configuration, and in endpoints.json.
+	// Key is its name under listen in the configuration, and in endpoints.json. Up to any underscore, it names the protocol.
 	Key string
 	// Name is for errors. Title, and any Note, make its line in the banner.
 	Name, Title, Note string
@@ -61,6 +63,8 @@ type Options struct {
 	Journal  *journal.Journal
 	Clock    clock.Clock
 	StateDir string
+	// Capture is nil unless traffic is being recorded.
+	Capture *capture.Recorder
 	// Before is where the gateway has listened so far. Each of those ports is taken
 	// again, so that clients find it even if the system had chosen it.
 	Before statedir.Endpoints
@@ -100,6 +104,8 @@ func (h *Host) Listen(l Listener, serve func(net.Listener) (stop func())) error 
 		}
 		socket = tls.NewListener(socket, secure)
 	}
+	protocol, _, _ := strings.Cut(l.Key, "_")
+	socket = h.Capture.Listener(socket, capture.Link{Side: capture.Clients, Protocol: capture.Protocol(protocol), Name: l.Name})
 	stop := func() { _ = socket.Close() }
 	h.OnServe(func() { stop = serve(socket) })
 	h.OnClose(func() { stop() })
@@ -112,7 +118,7 @@ func (h *Host) Listen(l Listener, serve func(net.Listener) (stop func())) error 
 func (h *Host) Admit(c net.Conn, protocol string, portRole identity.Role) *edge.Client {
 	address := c.RemoteAddr().String()
 	id := h.Registry.FromPort(portRole, address)
-	if secure, ok := c.(*tls.Conn); ok {
+	if secure, ok := listen.TLS(c); ok {
 		var err error
 		if id, err = h.Registry.Handshake(secure); err != nil {
 			if !listen.Silent(err) {
@@ -121,6 +127,7 @@ func (h *Host) Admit(c net.Conn, protocol string, portRole identity.Role) *edge.
 			return nil
 		}
 	}
+	capture.Of(c).Identify(id.Name, string(id.Role))
 	client, _ := h.Edge.Admit(id, protocol, address, func() { listen.HangUp(c) })
 	return client
 }

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"net"
 	"sync"
 
 	"github.com/sazt/sazt/internal/site"
@@ -21,7 +22,12 @@ type FieldOptions struct {
 	OnBroker func(over field.Protocol, fault error)
 	// Services is nil unless the emulated plant's detector and network controller are wanted.
 	Services ServiceSink
+	// Tap is nil unless traffic is being captured.
+	Tap Tap
 }
+
+// Tap wraps a new connection for a capture, inside any TLS. name says what is at its other end.
+type Tap func(conn net.Conn, over field.Protocol, name string) net.Conn
 
 // ServiceSink hears the emulated plant's detector and network controller. Its methods must not block.
 type ServiceSink interface {

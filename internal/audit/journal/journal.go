@@ -30,6 +30,7 @@ type Journal struct {
 	counts   [pep.Failed + 1]atomic.Int64
 	floods   floodGate
 	watchers watch.List[audit.Body]
+	witness  func(Ruling) // may be nil
 
 	// shielded is what the log says of the shield. It changes only under the write lock of shielding.
 	shielded  atomic.Bool
@@ -88,11 +89,15 @@ func (j *Journal) Head() audit.Head { return j.audit.Head() }
 func (j *Journal) Conclude(c Command) {
 	c.Phase, c.Detail = Outcome, clip(c.Detail)
 	j.counts[c.Verdict].Add(1)
+	var seq uint64
 	// Only a denial that never got as far as forwarding can be summed up.
 	if c.ForwardingSeq != 0 || c.Verdict != pep.Denied || j.floods.admit(c.Client, c.Reason, j.clock.Now()) {
-		_, _ = j.Record(c) // Record raises the alarm.
+		seq, _ = j.Record(c) // Record raises the alarm.
 	} else {
 		j.watchers.Notify(c)
+	}
+	if j.witness != nil {
+		j.witness(Ruling{Client: c.Client, Unit: c.Unit, ID: c.ID, Verdict: c.Verdict.String(), Reason: c.Reason, Seq: seq})
 	}
 }
 
@@ -106,10 +111,14 @@ func (j *Journal) Confirm(c Confirmation) {
 // Refuse records a refused request. Text that came from the client is cut short.
 func (j *Journal) Refuse(r Refusal) {
 	r.Name, r.Unit, r.Detail = clip(r.Name), clip(r.Unit), clip(r.Detail)
+	var seq uint64
 	if j.floods.admit(r.Client, r.Reason, j.clock.Now()) {
-		_, _ = j.Record(r)
+		seq, _ = j.Record(r)
 	} else {
 		j.watchers.Notify(r)
+	}
+	if j.witness != nil {
+		j.witness(Ruling{Client: r.Client, Unit: r.Unit, Verdict: "refused", Reason: r.Reason, Seq: seq})
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/sazt/sazt/internal/edge"
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/safety"
+	"github.com/sazt/sazt/internal/wire/capture"
 	"github.com/sazt/sazt/internal/wire/mqtt/mqttc"
 	"github.com/sazt/sazt/policy"
 )
@@ -90,7 +91,7 @@ type resultMessage struct {
 }
 
 // receiveCommand puts a command in the inbox, or else has its refusal published.
-func (s *server) receiveCommand(r *edge.Request, m mqttc.Message) {
+func (s *server) receiveCommand(r *edge.Request, m mqttc.Message, tap *capture.Tap) {
 	unit := strings.TrimPrefix(m.Topic, site.CommandTopic)
 	generator, known := s.Edge.GeneratorNamed(unit)
 	branch, toBreaker := s.Edge.BreakerNamed(unit)
@@ -127,6 +128,7 @@ func (s *server) receiveCommand(r *edge.Request, m mqttc.Message) {
 		r.Refuse(unit, result.Reason, err.Error())
 	default:
 		var queued bool
+		tap.Await(unit, c.ID)
 		if result, queued = s.inbox.Submit(r, c); queued {
 			return
 		}

@@ -3,7 +3,6 @@ package mqtt
 import (
 	"cmp"
 	"crypto/rand"
-	"crypto/tls"
 	"fmt"
 	"net"
 	"path/filepath"
@@ -15,6 +14,7 @@ import (
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/trust/identity"
+	"github.com/sazt/sazt/internal/wire/capture"
 	"github.com/sazt/sazt/internal/wire/listen"
 	"github.com/sazt/sazt/internal/wire/mqtt/mqttc"
 	"github.com/sazt/sazt/internal/wire/mqtt/mqttd"
@@ -56,6 +56,8 @@ func (s *server) admit(conn net.Conn, user, password string) (mqttd.Guest, error
 	if err != nil {
 		return mqttd.Guest{}, err
 	}
+	tap := capture.Of(conn)
+	tap.Identify(id.Name, string(id.Role))
 	client, err := s.Edge.Admit(id, protocol, conn.RemoteAddr().String(), func() { listen.HangUp(conn) })
 	if err != nil {
 		return mqttd.Guest{}, mqttd.ErrUnavailable // The refusal is on record.
@@ -74,7 +76,7 @@ func (s *server) admit(conn net.Conn, user, password string) (mqttd.Guest, error
 			if len(payload) > mqttc.MaxPayloadBytes {
 				m.Payload, m.TooLarge = nil, true
 			}
-			s.receive(&request, m)
+			s.receive(&request, m, tap)
 		},
 	}
 	guest.Subscribe, guest.Publish = topicsFor(id)
@@ -82,7 +84,7 @@ func (s *server) admit(conn net.Conn, user, password string) (mqttd.Guest, error
 }
 
 func (s *server) recognise(conn net.Conn, user, password string) (identity.Identity, error) {
-	if secure, certified := conn.(*tls.Conn); certified {
+	if secure, certified := listen.TLS(conn); certified {
 		id, err := s.Registry.Handshake(secure)
 		if err == nil && id.Role == "" {
 			err = fmt.Errorf("the certificate of %s has no role", id.Name)

@@ -5,6 +5,7 @@ package mqtt
 import (
 	"context"
 	"fmt"
+	"net"
 	"sync"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/trust/identity"
+	"github.com/sazt/sazt/internal/wire/capture"
 	"github.com/sazt/sazt/internal/wire/mqtt/mqttc"
 )
 
@@ -99,7 +101,7 @@ func (s *server) joinBroker() (mqttc.Options, error) {
 		group := s.Edge.Group(name, role, protocol)
 		return func(m mqttc.Message) {
 			request, _ := group.Begin()
-			s.receive(&request, m)
+			s.receive(&request, m, nil)
 		}
 	}
 	outside := s.Config.Brokers.Control
@@ -109,16 +111,20 @@ func (s *server) joinBroker() (mqttc.Options, error) {
 		{Filter: site.CommandTopic + "+", Handle: from("control", identity.Control)},
 		{Filter: site.AlertsTopic, Handle: from("ids", identity.Detector)},
 	}
+	o.Tap = func(conn net.Conn) net.Conn {
+		return s.Capture.Dialled(conn, capture.Link{Side: capture.Clients, Protocol: capture.MQTT, Name: "control MQTT broker"})
+	}
 	s.Endpoints.SetAddress(plainPort.Key, o.Address)
 	return o, err
 }
 
-func (s *server) receive(r *edge.Request, m mqttc.Message) {
+// receive is given the tap of the client's connection, if that has one.
+func (s *server) receive(r *edge.Request, m mqttc.Message, tap *capture.Tap) {
 	if m.Topic == site.AlertsTopic {
 		report, fault := mqttc.Decode[field.Alerts](m)
 		r.Report(report.Units, fault)
 	} else {
-		s.receiveCommand(r, m)
+		s.receiveCommand(r, m, tap)
 	}
 }
 

@@ -90,7 +90,7 @@ func (p telecontrol) recite(b *bed, d door, turns [][]byte) {
 	for _, turn := range turns {
 		_ = conn.SetDeadline(time.Now().Add(serviceLimit))
 		_, _ = conn.Write(turn)
-		_, _ = conn.Read(make([]byte, maxSegmentBytes))
+		_, _ = conn.Read(make([]byte, 32<<10))
 	}
 }
 

@@ -92,7 +92,7 @@ func (d *dialler) abandon() {
 
 func (d dialler) connect() dialled {
 	connect := d.connectLibrary
-	if plain := !d.Serial && !d.RTU && d.TLS == nil; plain && !d.library || d.AnyUnitID || d.AnyTransactionID {
+	if plain := !d.Serial && !d.RTU && d.TLS == nil; plain && !d.library || d.AnyUnitID || d.AnyTransactionID || d.Tap != nil {
 		connect = d.connectOwn
 	}
 	s, err := connect()
@@ -160,6 +160,9 @@ func (d dialler) connectOwn() (*session, error) {
 	}
 	if err != nil {
 		return nil, errors.Join(err, conn.Close())
+	}
+	if d.Tap != nil {
+		conn = d.Tap(conn)
 	}
 	s.client = mbclient.New(conn, mbclient.Options{Timeout: d.timeout, AnyUnitID: d.AnyUnitID, AnyTransactionID: d.AnyTransactionID, AfterWrite: s.awaitQuickReply})
 	return s, nil

@@ -6,6 +6,8 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"net"
+	"strings"
 	"sync"
 	"time"
 
@@ -40,7 +42,13 @@ func (Driver) Connect(o link.FieldOptions, devices []int) (link.Links, error) {
 	}
 	var started links
 	for _, server := range servers {
-		server.Poll = timing.Poll
+		if server.Poll = timing.Poll; o.Tap != nil && !server.RTU {
+			var names []string
+			for _, unit := range server.Devices {
+				names = append(names, o.Site.Devices[unit.ID].Name)
+			}
+			server.Tap = func(conn net.Conn) net.Conn { return o.Tap(conn, field.Modbus, strings.Join(names, ",")) }
+		}
 		started = append(started, Start(server, o.Sink))
 	}
 	return started, nil

@@ -2,6 +2,7 @@ package modbus
 
 import (
 	"crypto/tls"
+	"net"
 	"slices"
 	"time"
 
@@ -20,6 +21,8 @@ type Options struct {
 	// AnyUnitID and AnyTransactionID take a reply whatever id it carries.
 	AnyUnitID, AnyTransactionID bool
 	Devices                     []Device
+	// Tap, if set, wraps each connection for a capture. The library keeps its own to itself, so RTU is not tapped.
+	Tap func(net.Conn) net.Conn
 }
 
 // A silent unit is tried ever less often.

@@ -10,7 +10,7 @@ import (
 	"github.com/sazt/sazt/internal/wire/modbus/mbclient"
 )
 
-// client is mbclient's on plain Modbus/TCP and for a device with careless headers, and otherwise the library's.
+// client is mbclient's on plain Modbus/TCP, for a device with careless headers and under a capture, and otherwise the library's.
 type client interface {
 	SetUnitId(unit uint8) error
 	ReadRegisters(address, count uint16, table modbus.RegType) ([]uint16, error)

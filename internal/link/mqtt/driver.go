@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"math"
+	"net"
 
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/link"
@@ -62,6 +63,9 @@ func (Driver) Connect(o link.FieldOptions, devices []int) (link.Links, error) {
 	}
 	if err != nil {
 		return nil, err
+	}
+	if o.Tap != nil {
+		login.Tap = func(conn net.Conn) net.Conn { return o.Tap(conn, field.MQTT, "field MQTT broker") }
 	}
 	if len(l.subscriptions)+len(l.writers) > 0 {
 		l.start(login, o.OnBroker)

@@ -44,6 +44,8 @@ type Driver struct {
 	Open func(ctx context.Context, conn net.Conn, d site.Device, l Listener) (Conversation, error)
 	// Join, if set, lets devices share a connection. It calls dial only if there is none to share.
 	Join func(d site.Device, l Listener, dial func() (Conversation, error)) (Conversation, error)
+
+	tap link.Tap // nil unless traffic is being captured
 }
 
 // Key is where a device reports a value.
@@ -106,6 +108,7 @@ func (d Driver) Name() field.Protocol { return d.Protocol }
 // Connect implements link.Driver. Each device has a conversation of its own.
 func (d Driver) Connect(o link.FieldOptions, devices []int) (link.Links, error) {
 	var all links
+	d.tap = o.Tap
 	for _, id := range devices {
 		device := o.Site.Devices[id]
 		if device.Twin != nil {
@@ -156,6 +159,9 @@ func (d Driver) dialAlone(ctx context.Context, device site.Device, l Listener) (
 	conn, err := dial(ctx, "tcp", device.Remote.Address)
 	if err != nil {
 		return nil, err
+	}
+	if d.tap != nil {
+		conn = d.tap(conn, d.Protocol, device.Name)
 	}
 	ctx, cancel := context.WithTimeout(ctx, device.Timeout)
 	defer cancel()

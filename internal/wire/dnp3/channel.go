@@ -7,6 +7,8 @@ import (
 	"os"
 	"sync"
 	"time"
+
+	"github.com/sazt/sazt/internal/wire/capture"
 )
 
 // ErrSilent means that the peer answered no keep-alive.
@@ -31,6 +33,7 @@ type channel struct {
 
 	in       [4 * maxFrameBytes]byte
 	unparsed []byte
+	inHand   bool // a frame has been parsed, and no capture has been told that it is handled
 	data     [1 + segmentBytes]byte
 	heardAt  time.Time
 	askedAt  time.Time // when an unanswered keep-alive went out
@@ -53,6 +56,10 @@ type channel struct {
 // nil when wakeAt has come, unless that is zero.
 func (c *channel) receive(wakeAt time.Time) ([]byte, error) {
 	for {
+		if c.inHand {
+			c.inHand = false
+			capture.Of(c.conn).Handled()
+		}
 		f, size, err := parseFrame(c.unparsed, c.data[:0])
 		if err != nil {
 			return nil, err
@@ -63,7 +70,7 @@ func (c *channel) receive(wakeAt time.Time) ([]byte, error) {
 			}
 			continue
 		}
-		c.unparsed = c.unparsed[size:]
+		c.unparsed, c.inHand = c.unparsed[size:], true
 		segment, err := c.take(f)
 		if err != nil {
 			return nil, err

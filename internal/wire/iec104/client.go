@@ -78,7 +78,7 @@ func (c *Client) Err() error { return c.c.err() }
 
 // Close hangs up. Receive is not called after it returns.
 func (c *Client) Close() {
-	if secure, ok := c.c.socket.(*tls.Conn); ok && c.Err() == nil {
+	if secure, ok := listen.TLS(c.c.socket); ok && c.Err() == nil {
 		// A station may raise an alarm if TLS ends with no goodbye, but one that does not read must not hold us.
 		c.c.end(net.ErrClosed)
 		impatience := time.AfterFunc(100*time.Millisecond, func() { listen.HangUp(secure) })

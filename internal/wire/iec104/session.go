@@ -9,6 +9,8 @@ import (
 	"runtime/debug"
 	"sync"
 	"time"
+
+	"github.com/sazt/sazt/internal/wire/capture"
 )
 
 // Handler is a controlled station's side of one connection.
@@ -116,6 +118,9 @@ func (s *Session) Run(h Handler) {
 	})
 	close(s.backlog)
 	workers.Wait()
+	for f := range s.backlog {
+		s.skip(f)
+	}
 	cause, socketFault := s.c.err(), new(*net.OpError)
 	if errors.Is(cause, net.ErrClosed) || errors.Is(cause, io.ErrClosedPipe) || errors.Is(cause, io.ErrUnexpectedEOF) || errors.As(cause, socketFault) {
 		cause = nil
@@ -172,12 +177,21 @@ func (s *Session) confirmStop() error {
 func (s *Session) work(h Handler) {
 	for f := range s.backlog {
 		if s.begin(f.Control) != nil || s.c.life.Err() != nil {
+			s.skip(f)
 			return
 		}
 		if f.Control == Information {
 			s.arrivedAt = f.arrivedAt
 			h.Handle(f.ASDU)
+			capture.Of(s.c.socket).Handled()
 		}
+	}
+}
+
+// skip tells a capture of a request that gets no answer, so that the cause of the connection's end is not put on it.
+func (s *Session) skip(f *waitingFrame) {
+	if f.Control == Information {
+		capture.Of(s.c.socket).Skipped()
 	}
 }
 

@@ -8,6 +8,8 @@ import (
 	"io"
 	"net"
 	"syscall"
+
+	"github.com/sazt/sazt/internal/wire/capture"
 )
 
 // TCP listens on address. what names the server in an error.
@@ -25,10 +27,22 @@ func TCP(what, address string) (net.Listener, error) {
 // HangUp closes a connection at once. Closing a TLS connection in the usual way
 // writes a goodbye, and so can wait for seconds on a peer that does not read.
 func HangUp(conn net.Conn) {
+	if tap := capture.Of(conn); tap != nil {
+		conn = tap.Untap()
+	}
 	if secure, ok := conn.(*tls.Conn); ok {
 		conn = secure.NetConn()
 	}
 	_ = conn.Close()
+}
+
+// TLS returns the TLS connection that conn is, even if it is tapped for a capture.
+func TLS(conn net.Conn) (secure *tls.Conn, ok bool) {
+	if tap := capture.Of(conn); tap != nil {
+		conn = tap.Conn
+	}
+	secure, ok = conn.(*tls.Conn)
+	return secure, ok
 }
 
 // Silent reports whether err means only that a peer left, or never spoke, as a

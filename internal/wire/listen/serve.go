@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/sazt/sazt/internal/wire/capture"
 )
 
 // MaxConnections is the most that a Server holds.
@@ -49,6 +51,7 @@ func Serve(l net.Listener, limit int, serve func(conn net.Conn, keep func())) *S
 			}
 			s.workers.Go(func() {
 				serve(socket, func() { c.kept.Store(true) })
+				capture.Of(socket).End()
 				s.mu.Lock()
 				defer s.mu.Unlock()
 				s.drop(c)

@@ -15,6 +15,7 @@ import (
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/statedir"
+	"github.com/sazt/sazt/internal/wire/capture"
 	"github.com/sazt/sazt/internal/wire/mqtt/mqttc"
 	"github.com/sazt/sazt/internal/wire/mqtt/mqttd"
 )
@@ -37,6 +38,8 @@ type Options struct {
 	StateDir string
 	// OnRefusal may be nil.
 	OnRefusal func(mqttd.Refusal)
+	// Capture may be nil.
+	Capture *capture.Recorder
 }
 
 func (o Options) devices() []site.Device {
@@ -98,7 +101,7 @@ func (o Options) start(users map[string]mqttd.User, lastAddress string) (*mqttd.
 	listenOn := func(port string) (*mqttd.Server, error) {
 		return mqttd.Start(mqttd.Options{
 			Name: "field MQTT broker", Address: net.JoinHostPort(o.Config.Listen.FieldHost, port), StoreDir: filepath.Join(o.StateDir, "field-broker"), OnRefusal: o.OnRefusal,
-			Devices: users,
+			Devices: users, Capture: o.Capture,
 		})
 	}
 	if _, port, err := net.SplitHostPort(lastAddress); err == nil && o.Config.Listen.FieldMQTTPort == 0 {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/wire/capture"
 	"github.com/sazt/sazt/internal/wire/listen"
 )
 
@@ -105,6 +106,7 @@ func (s *Server) accept() {
 			if session, ok := s.open(socket); ok {
 				session.Close(s.serve(c, session))
 			}
+			capture.Of(socket).End()
 			s.mu.Lock()
 			s.drop(c)
 			s.mu.Unlock()
@@ -181,6 +183,7 @@ func (s *Server) serve(c *conn, session Session) (cause error) {
 		out       [maxFrameBytes]byte
 		registers = make([]uint16, maxReadCount)
 		held      int
+		tap       = capture.Of(c.Conn)
 	)
 	for {
 		n, err := c.Read(in[held:])
@@ -207,7 +210,8 @@ func (s *Server) serve(c *conn, session Session) (cause error) {
 			}
 			c.served.Store(now()) // Before Handle, which may wait for a device.
 			reply := appendReply(out[:0], r, data, cmp.Or(session.Handle(r, data), r.Fault))
-			if _, err := c.Write(reply); err != nil {
+			_, err = c.Write(reply)
+			if tap.Handled(); err != nil {
 				return nil
 			}
 			pending = pending[size:]

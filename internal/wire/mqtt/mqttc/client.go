@@ -71,6 +71,8 @@ type Options struct {
 	Subscriptions []Subscription
 	// OnState, if set, hears nil once subscribed, and each failure's cause.
 	OnState func(error)
+	// Tap, if set, wraps each connection, inside any TLS.
+	Tap func(net.Conn) net.Conn
 }
 
 // Client keeps itself connected until it is closed.
@@ -199,6 +201,9 @@ func (c *Client) session(ctx context.Context, connected func()) error {
 	socket, err := c.dial(ctx)
 	if err != nil {
 		return err
+	}
+	if c.options.Tap != nil {
+		socket = c.options.Tap(socket)
 	}
 	defer socket.Close()
 	abort := context.AfterFunc(ctx, func() { _ = socket.Close() })

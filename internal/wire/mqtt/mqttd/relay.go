@@ -10,6 +10,7 @@ import (
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
 
+	"github.com/sazt/sazt/internal/wire/capture"
 	"github.com/sazt/sazt/internal/wire/listen"
 	"github.com/sazt/sazt/policy"
 )
@@ -157,10 +158,16 @@ func (r *relay) turnAway(code byte) {
 
 // receive handles the client's packets. Nothing after a DISCONNECT or a violation is acted on.
 func (r *relay) receive() error {
+	tap := capture.Of(r.client)
+	tap.Handled() // That is the CONNECT.
 	for {
 		p, err := readPacket(r.fromClient, maxPacketBytes)
-		if err == nil {
-			err = r.handle(p)
+		if err != nil {
+			return err
+		}
+		err = r.handle(p)
+		if _, toBeRefused := errors.AsType[violation](err); !toBeRefused {
+			tap.Handled()
 		}
 		if err != nil {
 			return err

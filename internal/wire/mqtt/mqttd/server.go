@@ -15,6 +15,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sazt/sazt/internal/wire/capture"
 	"github.com/sazt/sazt/internal/wire/listen"
 	"github.com/sazt/sazt/policy"
 )
@@ -52,6 +53,8 @@ type Options struct {
 	// Devices, if set, has every account in place of User. It makes this a broker for devices, which cannot be told what
 	// to publish or which client id to use. Their refused publications are summed up, and two of them may have the same id.
 	Devices map[string]User
+	// Capture, if set, records the connections to Address, as the field's.
+	Capture *capture.Recorder
 }
 
 // Server is a running broker.
@@ -100,7 +103,7 @@ func Start(o Options) (*Server, error) {
 	host, _, _ := net.SplitHostPort(o.Address)
 	_, port, _ := net.SplitHostPort(l.Addr().String())
 	s.address = net.JoinHostPort(host, port)
-	s.Serve(l, s.admitUser)
+	s.Serve(o.Capture.Listener(l, capture.Link{Side: capture.Devices, Protocol: capture.MQTT, Name: o.Name}), s.admitUser)
 	return s, nil
 }
 
@@ -126,6 +129,7 @@ func (s *Server) Serve(l net.Listener, admit Admit) {
 			default:
 				s.workers.Go(func() {
 					s.converse(conn, admit)
+					capture.Of(conn).End()
 					listen.HangUp(conn)
 					s.forget(conn, true)
 				})

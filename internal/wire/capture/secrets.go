@@ -1,0 +1,35 @@
+package capture
+
+import "bytes"
+
+// shortestSecret keeps a password such as "gen" from blotting out sound traffic. In a CONNECT it is withheld all the same.
+const shortestSecret = 8
+
+// secrets has every one that has been listed so far, since a client may go on sending one that has been renewed.
+type secrets struct {
+	known map[string]bool
+	texts [][]byte
+}
+
+func (s *secrets) learn(listed []string) {
+	for _, secret := range listed {
+		if len(secret) >= shortestSecret && !s.known[secret] {
+			s.known[secret], s.texts = true, append(s.texts, []byte(secret))
+		}
+	}
+}
+
+// blot overwrites each secret in data with asterisks.
+func (s *secrets) blot(data []byte) []byte {
+	for _, secret := range s.texts {
+		for rest := data; len(rest) >= len(secret); {
+			at := bytes.Index(rest, secret)
+			if at < 0 {
+				break
+			}
+			copy(rest[at:], bytes.Repeat([]byte("*"), len(secret)))
+			rest = rest[at+len(secret):]
+		}
+	}
+	return data
+}
