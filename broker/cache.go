@@ -9,7 +9,8 @@ import (
 	"github.com/sazt/sazt/policy"
 )
 
-// scansKept is how far back Sample can look for a scan that all devices share.
+// scansKept is how many scans of each reading are kept, so that an estimate can find one that all devices share. The oldest is
+// overwritten.
 const scansKept = 16
 
 type reading struct {

@@ -24,7 +24,8 @@ import (
 )
 
 const (
-	// fieldPatience is how long a start waits for every device's first reading.
+	// fieldPatience is how long a start waits for every device's first reading, or half of `stale_after` if that is longer. The rest
+	// start stale.
 	fieldPatience = time.Second
 	// fieldFileInterval is how often a running gateway reads field.json again.
 	fieldFileInterval = 500 * time.Millisecond

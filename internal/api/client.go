@@ -14,7 +14,9 @@ import (
 )
 
 const (
-	clientTimeout  = 15 * time.Second
+	// clientTimeout is how long a command such as `sazt status` waits for the gateway's answer, before it exits with 1.
+	clientTimeout = 15 * time.Second
+	// maxAnswerBytes is the largest answer that such a command takes.
 	maxAnswerBytes = 16 << 20
 )
 

@@ -157,9 +157,12 @@ type Override struct {
 
 // Limits on an override.
 const (
+	// DefaultOverride is how long an override lasts if no duration is given.
 	DefaultOverride = 10 * time.Minute
-	MaxOverride     = 30 * 24 * time.Hour
-	MaxReasonBytes  = 500
+	// MaxOverride is the longest override. A longer one gets 400.
+	MaxOverride = 30 * 24 * time.Hour
+	// MaxReasonBytes is the longest reason that an operator may give. A longer one gets 400.
+	MaxReasonBytes = 500
 )
 
 // OverrideRequest asks for a mode. DurationS is DefaultOverride if it is 0.

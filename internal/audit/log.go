@@ -14,6 +14,8 @@ const FileName = "audit.jsonl"
 
 // What an option left at zero means.
 const (
+	// defaultSegmentBytes is the size at which a file of the log is closed and compressed, or an eighth of `audit.max_mib` if that is
+	// less.
 	defaultSegmentBytes = 8 << 20
 	defaultMaxBytes     = 256 << 20
 	defaultSyncInterval = time.Second

@@ -24,18 +24,34 @@ type Kind string
 
 // The kinds of record.
 const (
-	KindSegment      Kind = "segment"
-	KindSettings     Kind = "settings"
-	KindDecision     Kind = "decision"
-	KindCommand      Kind = "command"
+	// KindSegment is the first record of each file.
+	KindSegment Kind = "segment"
+	// KindSettings is written at each start, and in each file.
+	KindSettings Kind = "settings"
+	// KindDecision is written in each epoch. With the settings before it, it has all that is needed to decide that epoch again.
+	KindDecision Kind = "decision"
+	// KindCommand records a setpoint, a shedding order or an order to a breaker. One record is written before the command is sent, and
+	// another when it ends. A command that is denied at once has only the second.
+	KindCommand Kind = "command"
+	// KindConfirmation records a read-back of a setpoint that settles an unknown outcome, differs from what was confirmed, or follows a
+	// write to a real device.
 	KindConfirmation Kind = "confirmation"
-	KindRefusal      Kind = "refusal"
-	KindOverride     Kind = "override"
+	// KindRefusal records any other request that was refused, or sums up a flood of them.
+	KindRefusal Kind = "refusal"
+	// KindOverride is written when an override is set, is cleared or expires.
+	KindOverride Kind = "override"
+	// KindInstallation is written by a zone of a cluster, for each version of the rules that it is sent.
 	KindInstallation Kind = "installation"
-	KindAlarm        Kind = "alarm"
-	KindNote         Kind = "note"
-	KindShield       Kind = "shield"
-	KindShielding    Kind = "shielding"
+	// KindAlarm is written when an alarm starts or ends.
+	KindAlarm Kind = "alarm"
+	// KindNote is written at a stop, or after a line that a crash cut short.
+	KindNote Kind = "note"
+	// KindShield records what the shield knows of the grid, which is its outlook. It comes before the first command that is judged by
+	// that.
+	KindShield Kind = "shield"
+	// KindShielding is written when the shield comes into force or ceases to be, and from then on after each settings record of that
+	// run.
+	KindShielding Kind = "shielding"
 )
 
 // Kinds lists every kind.
@@ -78,6 +94,7 @@ func newEntry(body Body, room []byte) (_ entry, err error) {
 
 // Segment opens each file.
 type Segment struct {
+	// Format is the version of the log's format.
 	Format int `json:"format"`
 	// Prev is the hash of the record before this one.
 	Prev string `json:"prev"`
@@ -90,6 +107,7 @@ func (Segment) AuditKind() Kind { return KindSegment }
 
 // Note records an event in the life of the gateway or of the log.
 type Note struct {
+	// Text says what happened.
 	Text string `json:"text"`
 }
 
@@ -112,7 +130,8 @@ type Record struct {
 }
 
 const (
-	// maxLineBytes bounds a record. The largest is the settings record of a large grid.
+	// maxLineBytes is the largest record. A larger one is not written, and raises an alarm. The largest in practice is the settings
+	// record of a large grid.
 	maxLineBytes = 16 << 20
 	maxBodyBytes = maxLineBytes - 1<<10
 

@@ -17,8 +17,10 @@ const keepAlarm = "state-store"
 
 // Installed is an edge's own record of a version that it was sent.
 type Installed struct {
+	// Engine is the engine that sent the rules.
 	Engine string `json:"engine"`
-	Fence  uint64 `json:"fence"`
+	// Fence is that engine's fencing number, by which a zone turns away one that has been replaced.
+	Fence uint64 `json:"fence"`
 	journal.Ack
 }
 

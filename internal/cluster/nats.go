@@ -22,6 +22,7 @@ import (
 
 // Limits of a NATS node.
 const (
+	// maxMessageBytes is the largest message between nodes. A larger one is dropped.
 	maxMessageBytes = 4 << 20
 	maxStoreBytes   = 256 << 20
 	maxConnections  = 1024

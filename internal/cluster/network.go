@@ -31,7 +31,7 @@ const (
 	bucket      = "sazt"
 	leaseKey    = "engine"
 	maxReplicas = 3
-	// queuedRequests is how many requests can wait at an edge. More are dropped.
+	// queuedRequests is how many requests can wait at a zone. More are dropped.
 	queuedRequests = 64
 	linkAlarm      = "cluster"
 )

@@ -10,7 +10,7 @@ import (
 const (
 	// Data of up to plainBytes travels as it is, which covers every grid that a release without packing runs.
 	plainBytes = 512 << 10
-	// maxUnpackedBytes is several times the largest grid's largest message.
+	// maxUnpackedBytes is the largest such message before it is compressed, which is several times the largest grid's largest.
 	maxUnpackedBytes = 16 << 20
 )
 

@@ -20,7 +20,8 @@ import (
 )
 
 const (
-	// idsRemembered is how many ids are kept for each client of each generator or breaker.
+	// idsRemembered is how many command ids are kept for each client of each generator or breaker, in up to 96 KiB of disk. Beyond it
+	// that client's oldest is forgotten.
 	idsRemembered = 4096
 	idsAlarm      = "command-ids"
 	// idsFormat is the version of the files, and ends each one's name.

@@ -9,7 +9,8 @@ import (
 	"github.com/sazt/sazt/policy"
 )
 
-// QueuedLimit is how many commands one client may have waiting for one generator, or for the breakers together.
+// QueuedLimit is how many commands one client may have waiting for one generator, or for the breakers together. Clients take turns.
+// A command beyond it, or one that has waited four times `device_timeout`, is denied as `busy`.
 const QueuedLimit = 256
 
 // Outcome is what became of a command that waited in an Inbox.

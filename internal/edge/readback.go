@@ -11,7 +11,9 @@ import (
 )
 
 const (
-	// lateTime is how long a device may take to show a value that it was sent.
+	// lateTime is how long a device may take to show a setpoint that it was sent. Until then a read-back between the old value and the
+	// new is logged as commanded, the shield counts both values, and `skip_unchanged` skips nothing. Further writes can stretch it by a
+	// third.
 	lateTime = 30 * time.Second
 	// lateSteps bounds the read-backs on the way to it, each of which gets a record.
 	lateSteps = 300

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// maxYields is how many writes in a row may go ahead of one poll. Without a
-// limit, a flood of writes would leave the device's readings stale.
+// maxYields is how many writes in a row may go ahead of one poll. Without a limit, a flood of writes would leave the device's
+// readings stale.
 const maxYields = 16
 
 // Turn gives a connection one owner at a time, with writes ahead of polls.

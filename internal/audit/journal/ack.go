@@ -4,15 +4,18 @@ import "time"
 
 // Ack is the result of an installation.
 type Ack struct {
-	Version   uint64 `json:"rules_version"`
-	Installed bool   `json:"installed"`
+	// Version is the version of the rules.
+	Version uint64 `json:"rules_version"`
+	// Installed says whether they came into force.
+	Installed bool `json:"installed"`
 	// Fault says why the rules were not installed.
 	Fault string `json:"fault,omitempty"`
-	// ElapsedMS runs from the evidence to enforcement, and is what DeadlineMS
-	// limits. InstallMS is the part of it after the decision.
-	ElapsedMS  float64 `json:"elapsed_ms"`
+	// ElapsedMS is the time from the evidence to enforcement.
+	ElapsedMS float64 `json:"elapsed_ms"`
+	// DeadlineMS is the most that this may be.
 	DeadlineMS float64 `json:"deadline_ms"`
-	InstallMS  float64 `json:"install_ms"`
+	// InstallMS is the part of it after the decision.
+	InstallMS float64 `json:"install_ms"`
 	// Missed lists the units whose zones did not take the rules, though others did.
 	Missed []string `json:"-"`
 	// At is when the rules came into force.

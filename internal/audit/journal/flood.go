@@ -13,10 +13,17 @@ import (
 // Refusals are logged one by one up to these rates, and summed up beyond them,
 // so that a flood cannot push the real records out of the log.
 const (
-	clientBurst, clientPerSecond = 200, 1
-	totalBurst, totalPerSecond   = 1000, 3
-	summaryInterval              = 10 * time.Second
-	// Clients beyond maxFloodClients share one tally.
+	// clientBurst is how many of one client's refusals and denials in a row get a record each.
+	clientBurst = 200
+	// clientPerSecond is how many more get one in each second after that.
+	clientPerSecond = 1
+	// totalBurst is how many in a row get a record each, over all clients.
+	totalBurst = 1000
+	// totalPerSecond is how many more get one in each second, over all clients.
+	totalPerSecond = 3
+	// summaryInterval is how often the rest are summed up in one record.
+	summaryInterval = 10 * time.Second
+	// maxFloodClients is how many clients are counted apart in a flood. Further ones share one count.
 	maxFloodClients = 32
 	otherClients    = "(others)"
 )

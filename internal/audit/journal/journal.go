@@ -136,7 +136,7 @@ func (j *Journal) Tell(format string, args ...any) {
 	j.console.Info(Printable(fmt.Sprintf(format, args...)))
 }
 
-// maxTextBytes bounds any text in a record that a client or a device chose.
+// maxTextBytes is the longest text of a client or a device that a record quotes. The rest is cut.
 const maxTextBytes = 200
 
 func clip(text string) string {

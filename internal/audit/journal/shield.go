@@ -17,6 +17,7 @@ func (Shield) AuditKind() audit.Kind { return audit.KindShield }
 // Shielding records that the shield has come into force at this edge, or has ceased to be.
 // It is repeated after each settings record, so the shield is off wherever none follows that.
 type Shielding struct {
+	// InForce says whether commands now pass through the shield.
 	InForce bool `json:"in_force"`
 }
 

@@ -108,10 +108,11 @@ func (s *session) readContacts(request *edge.Request, r mbserver.Request, bits [
 
 func (s *session) refuse(r mbserver.Request, unit string, reason policy.Reason) mbserver.Exception {
 	s.client.Refuse(unit, reason, fmt.Sprintf("function %d, unit id %d, address %d, count %d", r.Function, r.Unit, r.Address, r.Count))
-	return exceptions[reason]
+	return Exceptions[reason]
 }
 
-var exceptions = map[policy.Reason]mbserver.Exception{
+// Exceptions has what a client is told of each reason for a refusal. It must not be changed.
+var Exceptions = map[policy.Reason]mbserver.Exception{
 	policy.BadFunction:      mbserver.IllegalFunction,
 	policy.Unauthenticated:  mbserver.IllegalFunction,
 	policy.NoAuthority:      mbserver.IllegalFunction,
@@ -149,5 +150,5 @@ func exceptionFor(result journal.Result) mbserver.Exception {
 	case said != mbserver.None && said != mbserver.IllegalFunction && said != mbserver.IllegalAddress && said != mbserver.PathUnavailable:
 		return said
 	}
-	return cmp.Or(exceptions[result.Reason], mbserver.DeviceFailure)
+	return cmp.Or(Exceptions[result.Reason], mbserver.DeviceFailure)
 }

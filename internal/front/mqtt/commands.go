@@ -17,8 +17,10 @@ import (
 )
 
 const (
+	// maxIDBytes is the longest id of a command. A longer one is `malformed`.
 	maxIDBytes = 128
-	// refusedLimit is how many results of commands refused on arrival may wait to be published.
+	// refusedLimit is how many results of commands refused on arrival may wait to be published. Further ones are dropped, but are in the
+	// audit log.
 	refusedLimit = 1024
 )
 

@@ -14,14 +14,15 @@ import (
 	"github.com/sazt/sazt/internal/wire/mqtt/mqttc"
 )
 
-// A unit is published within publishInterval of a new reading or a new quality,
-// and at least every repeatInterval.
 const (
+	// publishInterval is the most by which a new reading or a new quality waits to be published.
 	publishInterval = 50 * time.Millisecond
-	repeatInterval  = 500 * time.Millisecond
+	// repeatInterval is about how often a unit is published when nothing has changed.
+	repeatInterval = 500 * time.Millisecond
 )
 
-// messageInterval spaces the rounds of a large grid, so that they come to 20,000 messages a second at most.
+// messageInterval is the least time for each message of telemetry, which comes to 20,000 a second. On a large grid the next round
+// waits, and sends the values of its own time. On the embedded broker only topics with a subscriber count.
 const messageInterval = 50 * time.Microsecond
 
 // auditInterval is how often the head of the audit chain is published.

@@ -19,7 +19,7 @@ import (
 	"github.com/sazt/sazt/internal/trust/identity"
 )
 
-// ScanInterval is how often a front should call a session's Scan.
+// ScanInterval is how often values are looked at for changes to report.
 const ScanInterval = 50 * time.Millisecond
 
 // Item is one of the site's, in the edge's zone.

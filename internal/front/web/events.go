@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// maxStreams leaves most connections free for overrides.
+	// maxStreams is the most event streams, which leaves most connections free for overrides.
 	maxStreams     = 64
 	streamInterval = 300 * time.Millisecond
 	// A brief stream of a grid with more than largeUnits takes its turns at largeInterval.

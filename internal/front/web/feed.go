@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// feedLength is how far a browser may fall behind before it loses entries.
+// feedLength is how many entries a browser may fall behind before it loses some.
 const feedLength = 512
 
 type entryKind string

@@ -24,9 +24,12 @@ import (
 
 // Limits of the HTTP server.
 const (
-	maxConnections  = 256
+	// maxConnections is the most connections. A newcomer beyond it waits.
+	maxConnections = 256
+	// maxRequestBytes is the most that a request's headers, and its body, may each hold. More gets 431 or 400.
 	maxRequestBytes = 16 << 10
-	timeout         = 10 * time.Second
+	// timeout is how long a client may take to send, to read or to idle, before its connection is closed.
+	timeout = 10 * time.Second
 )
 
 // Options configure a Server. All but Bench are required.

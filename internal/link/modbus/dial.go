@@ -140,8 +140,13 @@ func (d dialler) connectLibrary() (s *session, err error) {
 	return s, nil
 }
 
-// These are as long as the library gives a dial, and a dial with a handshake.
-const longestDial, longestHandshake = 5 * time.Second, 15 * time.Second
+// These are as long as the library gives.
+const (
+	// longestDial is how long an attempt to connect goes on. Nothing waits for it beyond the device's timeout, and the next poll takes it up.
+	longestDial = 5 * time.Second
+	// longestHandshake is the same with TLS, so that a device with a slow handshake still connects.
+	longestHandshake = 15 * time.Second
+)
 
 func (d dialler) connectOwn() (*session, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), longestHandshake)

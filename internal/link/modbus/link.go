@@ -27,10 +27,10 @@ type Options struct {
 
 // A silent unit is tried ever less often.
 const (
-	// maxBackoff is the longest pause for a unit that has the connection to itself.
+	// maxBackoff is the longest pause before a silent unit is tried again, if it has its connection to itself.
 	maxBackoff = time.Second
-	// maxSharedBackoff is the longest pause, in timeouts, for a unit that shares
-	// its connection. Each try holds up the other units for one timeout.
+	// maxSharedBackoff is the longest such pause, in timeouts, for a unit that shares its connection. Each try holds up the other units
+	// for one timeout.
 	maxSharedBackoff = 20
 )
 

@@ -29,7 +29,8 @@ type unit struct {
 	busyAt, stillBusyAt time.Time
 }
 
-// rejoinAfter is how long blocks stay split. A device may have refused one only while it started.
+// rejoinAfter is how long a block that a device refused stays split, before the whole is tried again. The device may have refused it
+// only while it started.
 const rejoinAfter = 5 * time.Minute
 
 func (p Point) polled() bool { return p.Use != Command && !p.WriteOnly }
@@ -63,8 +64,11 @@ func (u *unit) readSplitting(i int) (words []uint16, took time.Duration, err err
 
 // A read that finds its unit busy is tried again after a pause, which doubles each time.
 const (
+	// firstBusyGap is the first pause before a read that got exception 06 is tried again. A write is never repeated.
 	firstBusyGap = 10 * time.Millisecond
-	lastBusyGap  = 160 * time.Millisecond
+	// lastBusyGap is the longest such pause, or half of `timeout` if that is less. The pause that worked then goes before the unit's
+	// other requests, for a minute.
+	lastBusyGap = 160 * time.Millisecond
 	// busyRest is how long a unit that stayed busy through them all gets only one try for each read.
 	busyRest = time.Second
 )

@@ -80,8 +80,8 @@ func valueOf(tap site.Tap, u Update) float64 {
 	return tap.Format.FromRaw(u.Raw * stepsPerRaw(tap))
 }
 
-// backlogTime is how long after the first interrogation an old event only asks for another. It
-// has an end because every event of a device whose clock is slow looks old.
+// backlogTime is how long after a connection's first interrogation an event that seems older than the connection is not used, and
+// only leads to another interrogation. It has an end because every event of a device whose clock is slow looks old.
 const backlogTime = 10 * time.Second
 
 // Updates implements Listener.
@@ -192,7 +192,8 @@ func (m *image) vouch() {
 	})
 }
 
-// reportGrace is how long the report of a change may lag behind an interrogation that shows it.
+// reportGrace is how long the report of a change may lag behind an interrogation that shows it. After that the log has an
+// `unreported-change` record.
 const reportGrace = time.Second
 
 func (m *image) each(visit func(*cell)) {

@@ -12,7 +12,7 @@ import (
 	"github.com/sazt/sazt/policy"
 )
 
-// maxBackoff is the longest pause between attempts to connect.
+// maxBackoff is the longest pause between attempts to connect to a device on IEC 104 or DNP3.
 const maxBackoff = time.Second
 
 // deviceLink keeps a conversation with one device going.

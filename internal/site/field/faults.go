@@ -9,29 +9,55 @@ import (
 // Faults is a set of ways in which an emulated device misbehaves.
 type Faults uint32
 
-// The faults. docs/hardware.md describes each.
+// The faults. Each comment says what the device does, and then what the gateway does or which setting cures it.
 const (
+	// Dead says nothing. Its points go stale, an alarm is raised, and it is tried ever less often. Each try holds up the other units at
+	// its address for one timeout.
 	Dead Faults = 1 << iota
+	// LateReply holds back two replies in nine until the next request. The gateway reconnects after the timeout, and does not take the
+	// answer for a later request's.
 	LateReply
+	// WriteNoReply applies a write and says nothing. The gateway reports `no-reply`, never sends the write again, and reads it back.
 	WriteNoReply
+	// OwnLimit keeps at most 60 MW. The log has what was requested, forwarded and confirmed, and the envelope follows the confirmed
+	// value.
 	OwnLimit
+	// WornFlash takes 100 writes, and no more. `min_write_interval` and `skip_unchanged` spare such a device.
 	WornFlash
+	// NoValue reads NaN, which is stale and never a number. On MQTT it sends null, which is refused so that the last value ages out.
 	NoValue
+	// OneConnection drops its old client for a new one. The gateway uses one connection for all polls and writes at an address.
 	OneConnection
+	// ShortReply cuts short two replies in nine. The gateway changes no value, and reconnects.
 	ShortReply
+	// WrongTransaction gives two replies in nine a wrong transaction id. The gateway changes no value, and reconnects.
 	WrongTransaction
+	// SplitReply sends a byte at a time. The gateway puts the frame together.
 	SplitReply
+	// IdleClose hangs up after 4 s of silence. Reads reconnect at once, and after 250 ms of silence a read goes ahead of a write to a
+	// real device.
 	IdleClose
+	// NeedsPause ignores a request within 100 ms of connecting or of the last one. The cure is `connect_pause` and `request_pause`.
 	NeedsPause
+	// Function6Only refuses function 16. The cure is `function`.
 	Function6Only
+	// Function16Only refuses function 6. The cure is `function`.
 	Function16Only
+	// Unit0 answers only on unit id 0. The cure is `unit_id`.
 	Unit0
+	// Unit255 answers only on unit id 255. The cure is `unit_id`.
 	Unit255
+	// SwappedWords stores its values as CDAB. The cure is `order`.
 	SwappedWords
+	// Tenths stores tenths of a MW. The cure is `scale`. Rounding never leaves the envelope, and a value never wraps.
 	Tenths
+	// Gaps refuses a read of more than one value. A real device needs no cure, since the gateway splits a block that it refuses.
 	Gaps
+	// OneBased has every register one higher. The cure is `address`.
 	OneBased
+	// BadPayload sends a number with a decimal comma. The gateway refuses and counts it, as it does `ON` or an empty payload.
 	BadPayload
+	// RetainedReading leaves a retained message, and falls silent. A retained reading does not count as fresh.
 	RetainedReading
 )
 

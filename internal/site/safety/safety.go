@@ -41,6 +41,7 @@ type Limits struct {
 // Outlook is all that a command's effect is worked out from, but for the grid's
 // own data and the Ledger. Its slices are never written to.
 type Outlook struct {
+	// Limits are what no command may take the grid beyond.
 	Limits Limits `json:"limits"`
 	// Estimated says that the epoch had a valid estimate.
 	Estimated bool `json:"estimated"`

@@ -16,10 +16,13 @@ import (
 
 // Limits on a file.
 const (
+	// maxFileBytes is the largest CSV file, such as a point list.
 	maxFileBytes = 4 << 20
-	maxRows      = 20_000
-	maxColumns   = 256
-	// maxTitleRows is how far down the header may stand.
+	// maxRows is how many rows it may have.
+	maxRows = 20_000
+	// maxColumns is how many columns it may have.
+	maxColumns = 256
+	// maxTitleRows is how far down its header may stand, below any rows of titles.
 	maxTitleRows = 50
 )
 

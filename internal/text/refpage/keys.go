@@ -3,6 +3,7 @@ package refpage
 import (
 	"cmp"
 	"encoding"
+	"encoding/json"
 	"fmt"
 	"go/ast"
 	"go/token"
@@ -31,7 +32,13 @@ const Section = "section"
 // A key without a comment fails the test, except that a section may rely on the comment of its type.
 func Keys[T any](t testing.TB, tag string, defaults T) []Key {
 	t.Helper()
-	return walk(t, tag, "", reflect.ValueOf(defaults))
+	return walk(t, tag, "", reflect.ValueOf(defaults), true)
+}
+
+// Fields is Keys for the top level alone. A field that holds further keys has the type object.
+func Fields[T any](t testing.TB, tag string, defaults T) []Key {
+	t.Helper()
+	return walk(t, tag, "", reflect.ValueOf(defaults), false)
 }
 
 // KeyTable lays out keys, leaving prefix off their paths.
@@ -50,7 +57,7 @@ func keyOf(field reflect.StructField, tag string) string {
 	return ""
 }
 
-func walk(t testing.TB, tag, prefix string, v reflect.Value) (keys []Key) {
+func walk(t testing.TB, tag, prefix string, v reflect.Value, deep bool) (keys []Key) {
 	t.Helper()
 	spelling := map[string]string{}
 	for _, field := range reflect.VisibleFields(v.Type()) {
@@ -64,10 +71,11 @@ func walk(t testing.TB, tag, prefix string, v reflect.Value) (keys []Key) {
 		inner, suffix, isSection := sectionIn(value, tag)
 		if name == "" {
 			if field.Anonymous && isSection {
-				keys = append(keys, walk(t, tag, prefix, inner)...)
+				keys = append(keys, walk(t, tag, prefix, inner, deep)...)
 			}
 			continue
 		}
+		isSection = isSection && deep
 		k := Key{Path: prefix + name + suffix, Type: Section, Meaning: comments.meaning(field.Name, spelling)}
 		if !isSection {
 			k.Type, k.Default = typeName(field.Type), written(value)
@@ -79,7 +87,7 @@ func walk(t testing.TB, tag, prefix string, v reflect.Value) (keys []Key) {
 			t.Errorf("%s has no meaning; give %s.%s a comment", k.Path, v.Type(), field.Name)
 		}
 		if keys = append(keys, k); isSection {
-			keys = append(keys, walk(t, tag, k.Path+".", inner)...)
+			keys = append(keys, walk(t, tag, k.Path+".", inner, deep)...)
 		}
 	}
 	return keys
@@ -91,10 +99,10 @@ func sectionIn(v reflect.Value, tag string) (inner reflect.Value, suffix string,
 	case reflect.Pointer:
 		return sectionIn(orZero(v.Elem(), v.Type().Elem()), tag)
 	case reflect.Map:
-		var entry reflect.Value
-		if v.Type().Key().Kind() == reflect.String {
-			entry = v.MapIndex(reflect.ValueOf("NAME").Convert(v.Type().Key()))
+		if v.Type().Key().Kind() != reflect.String {
+			break
 		}
+		entry := v.MapIndex(reflect.ValueOf("NAME").Convert(v.Type().Key()))
 		inner, suffix, found = sectionIn(orZero(entry, v.Type().Elem()), tag)
 		return inner, ".NAME" + suffix, found
 	case reflect.Struct:
@@ -135,7 +143,9 @@ func typeName(of reflect.Type) string {
 	switch zero := reflect.Zero(of); {
 	case of == reflect.TypeFor[time.Duration]():
 		return "duration"
-	case of.Kind() == reflect.Pointer || of.Kind() == reflect.Map:
+	case of == reflect.TypeFor[json.RawMessage]():
+		return "any"
+	case of.Kind() == reflect.Pointer || of.Kind() == reflect.Map && of.Key().Kind() == reflect.String:
 		return typeName(of.Elem())
 	case of.Kind() == reflect.String || of.Implements(reflect.TypeFor[encoding.TextMarshaler]()):
 		return "text"

@@ -15,11 +15,14 @@ import (
 	"github.com/sazt/sazt/internal/text/textfile"
 )
 
-// Limits on a file. maxValues counts a value again each time that an alias repeats it.
+// Limits on a file.
 const (
+	// maxFileBytes is the largest configuration or scenario.
 	maxFileBytes = 2 << 20
-	maxDepth     = 32
-	maxValues    = 200_000
+	// maxDepth is how many levels such a file may have.
+	maxDepth = 32
+	// maxValues is how many values it may have. A value counts again each time that an alias repeats it.
+	maxValues = 200_000
 )
 
 // Document is a file that has been read, which remembers where each value stood.

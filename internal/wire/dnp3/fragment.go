@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	// MaxFragmentBytes bounds what an outstation takes and sends.
+	// MaxFragmentBytes is the longest fragment that the outstation takes or sends.
 	MaxFragmentBytes = 2048
 
 	requestHeaderBytes  = 2

@@ -22,9 +22,10 @@ const MaxAddress = 0xFFEF
 const (
 	firstBroadcast = 0xFFFD
 
-	headerBytes   = 10
-	blockBytes    = 16
-	crcBytes      = 2
+	headerBytes = 10
+	blockBytes  = 16
+	crcBytes    = 2
+	// maxFrameBytes is the longest link frame.
 	maxFrameBytes = 292
 	// countedBytes is how much of the header its length field counts.
 	countedBytes = 5

@@ -13,10 +13,11 @@ import (
 )
 
 const (
-	// A master takes a response of up to maxResponseFragments, each of up to maxResponseFragmentBytes.
+	// maxResponseFragmentBytes is the longest fragment that the master takes.
 	maxResponseFragmentBytes = 4096
-	maxResponseFragments     = 256
-	// maxResponsePoints bounds the memory that it takes, since a point can be one bit on the wire.
+	// maxResponseFragments is the most fragments in a response that the master takes.
+	maxResponseFragments = 256
+	// maxResponsePoints is the most points in such a response. It bounds the memory, since a point can be one bit on the wire.
 	maxResponsePoints = 1 << 18
 
 	defaultResponseTimeout = 5 * time.Second

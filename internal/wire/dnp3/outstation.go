@@ -51,17 +51,19 @@ type OutstationOptions struct {
 
 // The outstation's limits and default times.
 const (
-	// MaxCommands is how many commands one request may hold.
+	// MaxCommands is how many commands one request may hold. More get status 8.
 	MaxCommands = 16
-	// MaxBinaryEvents is how many changes of binary points wait for one master. An analog point has at most one waiting.
+	// MaxBinaryEvents is how many changes of contacts may wait for one master. Beyond it the oldest is dropped, and IIN2.3 is set. An
+	// analog point has at most one event waiting.
 	MaxBinaryEvents = 1024
 
 	defaultScan          = 100 * time.Millisecond
 	defaultSelectTimeout = 10 * time.Second
-	confirmTimeout       = 5 * time.Second
+	// confirmTimeout is how long the outstation waits for a confirm. It asks for one with events, and for each fragment but the last.
+	confirmTimeout = 5 * time.Second
 	// defaultKeepAlive is how long a peer may be silent before it is asked for its link status.
 	defaultKeepAlive = time.Minute
-	// linkTimeout bounds the wait for that status, and for a master to take what is sent.
+	// linkTimeout is how long a master may take to give that status, or to accept what is sent, before it is dropped.
 	linkTimeout = 10 * time.Second
 )
 

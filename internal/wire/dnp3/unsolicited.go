@@ -7,8 +7,9 @@ import (
 )
 
 const (
-	// reportTries is how often an unsolicited response is sent before the outstation pauses for reportPause.
+	// reportTries is how often an unsolicited response is sent before the outstation pauses.
 	reportTries = 3
+	// reportPause is how long that pause lasts, unless the master enables reports again.
 	reportPause = time.Minute
 )
 

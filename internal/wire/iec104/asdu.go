@@ -7,6 +7,7 @@ import (
 )
 
 const (
+	// maxASDUBytes is the longest ASDU in either direction, which makes an APDU of 253 octets.
 	maxASDUBytes = 249
 	headerBytes  = 6
 	addressBytes = 3

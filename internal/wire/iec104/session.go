@@ -27,10 +27,10 @@ type Handler interface {
 }
 
 const (
-	// promptBacklog is how many requests may wait for the handler and still be acknowledged.
-	// Later ones are acknowledged as those ahead are taken, which holds a client back by its own k.
+	// promptBacklog is how many of a connection's requests may wait and still be acknowledged at once. Later ones are acknowledged as
+	// those ahead are answered, which holds a client back by its own k.
 	promptBacklog = 32
-	// MaxBacklog is how many requests may wait for the handler. One more ends the connection.
+	// MaxBacklog is how many of a connection's requests may wait. One more closes the connection.
 	MaxBacklog = 256
 )
 

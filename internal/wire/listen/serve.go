@@ -11,7 +11,8 @@ import (
 	"github.com/sazt/sazt/internal/wire/capture"
 )
 
-// MaxConnections is the most that a Server holds.
+// MaxConnections is the most connections on one port of Modbus, IEC 104 or DNP3. Beyond it a newcomer takes the place of a client
+// that has been silent, or else is closed.
 const MaxConnections = 2048
 
 // Server gives each connection of a listener a goroutine, and bounds their number.

@@ -10,10 +10,14 @@ import (
 
 // Sizes from the Modbus/TCP specification.
 const (
-	headerBytes   = 7
+	headerBytes = 7
+	// maxFrameBytes is the longest frame. A longer one closes its connection.
 	maxFrameBytes = 260
-	maxReadCount  = 125
-	maxReadBits   = 2000
+	// maxReadCount is the most registers in one read. More get exception 03.
+	maxReadCount = 125
+	// maxReadBits is the most bits in one read. More get exception 03.
+	maxReadBits = 2000
+	// maxWriteCount is the most registers in one write. More get exception 03.
 	maxWriteCount = 123
 )
 

@@ -37,8 +37,15 @@ type Limits struct {
 	Idle time.Duration
 }
 
+const (
+	// frameTimeout is how long a client may take to send one frame, before its connection is closed.
+	frameTimeout = 10 * time.Second
+	// idleTimeout is how long a client may be silent, before its connection is closed.
+	idleTimeout = 10 * time.Minute
+)
+
 // DefaultLimits suit a testbed.
-var DefaultLimits = Limits{Connections: 2048, Frame: 10 * time.Second, Idle: 10 * time.Minute}
+var DefaultLimits = Limits{Connections: listen.MaxConnections, Frame: frameTimeout, Idle: idleTimeout}
 
 // Server is one listener and its connections.
 type Server struct {

@@ -22,15 +22,18 @@ import (
 	"golang.org/x/sync/semaphore"
 )
 
-// MaxPayloadBytes is the largest payload that a subscription delivers.
+// MaxPayloadBytes is the largest payload that the gateway takes. A larger one is refused as `too-large`.
 const MaxPayloadBytes = 64 << 10
 
 const (
+	// connectTimeout is how long the gateway waits to connect to a broker.
 	connectTimeout = 10 * time.Second
-	writeTimeout   = time.Second
-	keepAlive      = 10 * time.Second
-	firstRetry     = 20 * time.Millisecond
-	lastRetry      = time.Second
+	// writeTimeout is how long the gateway waits to publish, before that attempt fails.
+	writeTimeout = time.Second
+	keepAlive    = 10 * time.Second
+	firstRetry   = 20 * time.Millisecond
+	// lastRetry is the longest pause before a broker is tried again.
+	lastRetry = time.Second
 	// A broker hangs up on a client when another connects with its id, so
 	// brief connections, one after another, point to a shared id.
 	briefConnection = 3 * time.Second

@@ -12,8 +12,8 @@ import (
 	paho "github.com/eclipse/paho.mqtt.golang"
 )
 
-// maxInFlight is how many messages at QoS 2 may await the broker. It is below
-// the 20 that Mosquitto takes from a client by default.
+// maxInFlight is how many of the gateway's messages at QoS 2 may await the broker, which is below the 20 that Mosquitto takes by
+// default. A result that finds no room within 1 s is dropped.
 const maxInFlight = 16
 
 // maxTopicBytes is the longest topic that CheckTopic passes.

@@ -12,12 +12,16 @@ import (
 )
 
 const (
-	// A device's first sum waits long enough to have heard its topics, and not so long that a mistyped one goes unexplained.
+	// firstSumAfter is when the log first sums up the messages that a device publishes on topics that no point uses, and which are
+	// dropped. That is long enough to have heard its topics, and not so long that a mistyped one goes unexplained.
 	firstSumAfter = 2 * time.Second
-	sumInterval   = 10 * time.Minute
-	// maxCountedTopics bounds what is kept of one device, and namedTopics what a sum spells out.
-	maxCountedTopics, namedTopics = 256, 3
-	maxNamedBytes                 = 48
+	// sumInterval is how often such a sum follows, for as long as that goes on.
+	sumInterval = 10 * time.Minute
+	// maxCountedTopics is how many of a device's unused topics are counted.
+	maxCountedTopics = 256
+	// namedTopics is how many of them a sum spells out.
+	namedTopics   = 3
+	maxNamedBytes = 48
 )
 
 // chatter sums up what devices publish outside their own topics.

@@ -6,8 +6,8 @@ import (
 	"sync"
 )
 
-// idsPerUser is how many client ids stay reserved for one user: more than can
-// be connected at once.
+// idsPerUser is how many client ids stay reserved for one user, which is more than can be connected at once. Beyond it the least
+// recent is freed.
 const idsPerUser = 2 * maxConnections
 
 // idKey has a fixed size, whereas a client id may take kilobytes.

@@ -18,11 +18,13 @@ const (
 	// maxRoutedBytes holds the largest packet once its topic has been escaped,
 	// and the headers that nats-server counts with it.
 	maxRoutedBytes = 2 * maxPacketBytes
-	// maxStoreBytes is the disk for sessions and retained messages.
+	// maxStoreBytes is the disk for sessions and retained messages, of which one user's shares fill less than 24 MiB. When it is full,
+	// logins are refused as `busy`.
 	maxStoreBytes = 256 << 20
-	// maxRetainedBytes is the part of it that retained messages may take, so that they cannot stop a login.
+	// maxRetainedBytes is the part of that disk which retained messages may take, so that they cannot stop a login.
 	maxRetainedBytes = 64 << 20
-	// maxQueueBytes is the memory for each of the queues.
+	// maxQueueBytes is the memory for messages at QoS 1 and 2 that wait for subscribers, which all users share. Beyond it the oldest is
+	// dropped.
 	maxQueueBytes = 16 << 20
 	routerUser    = "relay"
 )

@@ -22,19 +22,27 @@ import (
 
 // Limits of a broker.
 const (
-	// maxPacketBytes leaves room for a topic beside the largest payload that a
-	// client of sazt accepts. A larger packet ends its connection.
-	maxPacketBytes   = 65 << 10
-	maxLoginBytes    = 4 << 10
-	maxTopicBytes    = 1 << 10
-	maxConnections   = 2048
+	// maxPacketBytes is the largest packet, which leaves room for a topic beside the largest payload. A larger one closes its
+	// connection.
+	maxPacketBytes = 65 << 10
+	// maxLoginBytes is the largest login. A larger one closes its connection.
+	maxLoginBytes = 4 << 10
+	// maxTopicBytes is the longest topic or filter. A longer one is refused as `too-large`.
+	maxTopicBytes = 1 << 10
+	// maxConnections is the most connections to one broker. Beyond it one that has not logged in is dropped, or else the newcomer.
+	maxConnections = 2048
+	// maxSubscriptions is the most subscriptions of one connection. More are refused, and logged as `busy`.
 	maxSubscriptions = 4096
-	// maxDeviceSubscriptions holds on a broker for devices, where the gateway has up to one for each point.
+	// maxDeviceSubscriptions is the same on the broker for devices, where the gateway has up to one for each point.
 	maxDeviceSubscriptions = 32 << 10
-	maxPendingBytes        = 4 << 20
-	loginTimeout           = 10 * time.Second
-	writeTimeout           = 2 * time.Second
-	startTimeout           = 30 * time.Second
+	// maxPendingBytes is the most that may wait for one subscriber, before its connection is closed.
+	maxPendingBytes = 4 << 20
+	// loginTimeout is how long a client may take to log in.
+	loginTimeout = 10 * time.Second
+	// writeTimeout is how long a subscriber may take to accept a write, before its connection is closed.
+	writeTimeout = 2 * time.Second
+	// startTimeout is how long the broker may take to start, before sazt gives up and exits.
+	startTimeout = 30 * time.Second
 )
 
 // Options configure a broker.

@@ -7,13 +7,20 @@ import (
 
 // Each user's share of the router.
 const (
+	// keptSessionsPerUser is how many sessions a user may keep. Beyond it the one that has been away longest is deleted, and logged as
+	// `busy`. A connected one is never deleted.
 	keptSessionsPerUser = 1024
-	// filterBytesPerUser is for all of a user's sessions, since the router stores clean ones too.
+	// filterBytesPerUser is the room for the filters of all a user's sessions, clean or kept. A filter counts 18 bytes more than its
+	// length, and a byte other than a letter, a digit or `-_/+#` counts as 3. Beyond it a subscription is refused, and logged as `busy`.
 	filterBytesPerUser = 2 << 20
-	// queuesPerUser bounds the router's consumers, of which a subscription at QoS 1 or 2 takes one or two.
+	// queuesPerUser is how many queues a user may have. A subscription at QoS 1 or 2 takes one, or two if it ends in `#`, and a session
+	// that uses QoS 2 takes one more. Beyond it QoS 0 is granted, and logged as `busy`, but a filter that has QoS 1 keeps it.
 	queuesPerUser = 1024
-	// queuesPerSession is as many as nats-server allows: each reserves 1,024 of the 65,535 packet ids.
-	queuesPerSession     = 63
+	// queuesPerSession is how many of those one session may have. nats-server allows no more, since each reserves 1,024 of the 65,535
+	// packet ids.
+	queuesPerSession = 63
+	// retainedBytesPerUser is the room for one user's retained messages on the broker for devices. Beyond it a message is delivered but
+	// not retained, and is logged as `busy`.
 	retainedBytesPerUser = 8 << 20
 	// What the router stores beside a filter, and beside a retained message.
 	filterOverheadBytes, retainedOverheadBytes = 16, 256
