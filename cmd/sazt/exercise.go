@@ -13,7 +13,7 @@ import (
 )
 
 func exerciseCommand() *cobra.Command {
-	return group("exercise", "Run a class: logins, claims and the score")
+	return group("exercise", "Run a class: logins, claims and the score", enrolCommand(), dismissCommand())
 }
 
 // playExercise plays the scenario file, if one was given, until stop is called.

@@ -52,6 +52,10 @@ type Listener struct {
 	TLS bool
 	// PreferRSA shows the gateway's RSA certificate to a client that says that it takes both kinds.
 	PreferRSA bool
+	// Role is what every client of a plain port gets, if the port gives one. Trainees' own ports lead to such listeners.
+	Role identity.Role
+	// Opening is how each client's first message begins, if the protocol fixes that.
+	Opening string
 }
 
 // Options are what a gateway gives its fronts.
@@ -76,6 +80,7 @@ type Host struct {
 	// Endpoints says where clients find each listener.
 	Endpoints     statedir.Endpoints
 	starts, stops []func()
+	own           ownPorts
 }
 
 // Listen takes a port now, and has serve take it over at Serve. It does nothing
@@ -97,6 +102,7 @@ func (h *Host) Listen(l Listener, serve func(net.Listener) (stop func())) error 
 		return err
 	}
 	h.Endpoints.SetAddress(l.Key, listen.Address(socket))
+	socket = h.own.join(l, address, socket)
 	if l.TLS {
 		secure := h.Registry.ServerTLS(tls.RequireAndVerifyClientCert)
 		if l.PreferRSA {
@@ -118,6 +124,9 @@ func (h *Host) Listen(l Listener, serve func(net.Listener) (stop func())) error 
 func (h *Host) Admit(c net.Conn, protocol string, portRole identity.Role) *edge.Client {
 	address := c.RemoteAddr().String()
 	id := h.Registry.FromPort(portRole, address)
+	if login, ok := h.own.holder(c); ok {
+		id = h.Registry.FromOwnPort(login, portRole)
+	}
 	if secure, ok := listen.TLS(c); ok {
 		var err error
 		if id, err = h.Registry.Handshake(secure); err != nil {
@@ -143,6 +152,7 @@ func (h *Host) Serve() {
 	for _, start := range h.starts {
 		start()
 	}
+	h.own.serve(h)
 }
 
 // Close stops the listeners, and returns once the commands in progress have ended.

@@ -111,6 +111,8 @@ type Credentials struct {
 	OperatorToken string            `json:"operator_token"`
 	// ViewerToken reads what the operator's does, and changes nothing.
 	ViewerToken string `json:"viewer_token"`
+	// Trainees are the logins of a class.
+	Trainees []Trainee `json:"trainees,omitempty"`
 }
 
 const credentialsVersion = 1

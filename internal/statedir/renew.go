@@ -4,32 +4,33 @@ import (
 	"crypto/rand"
 	"fmt"
 	"maps"
-	"path/filepath"
 	"slices"
 	"strings"
 )
 
 // RenewSecret replaces one password or token, and returns the new one.
 func RenewSecret(dir, name string) (string, error) {
-	release, err := Lock(dir, "renewal")
-	if err != nil {
-		return "", err
-	}
-	defer release()
-	c, err := ReadCredentials(dir)
-	if err != nil {
+	if _, err := ReadCredentials(dir); err != nil {
 		return "", err
 	}
 	secret := rand.Text()
-	switch {
-	case name == "operator":
-		c.OperatorToken = secret
-	case name == "viewer":
-		c.ViewerToken = secret
-	case c.MQTT[name] != "":
-		c.MQTT[name] = secret
-	default:
-		return "", fmt.Errorf("%q has no secret; use operator, viewer, %s", name, strings.Join(slices.Sorted(maps.Keys(c.MQTT)), ", "))
+	err := ChangeCredentials(dir, func(c *Credentials) error {
+		switch trainee := TraineeNamed(c.Trainees, name); {
+		case name == "operator":
+			c.OperatorToken = secret
+		case name == "viewer":
+			c.ViewerToken = secret
+		case c.MQTT[name] != "":
+			c.MQTT[name] = secret
+		case trainee != nil:
+			trainee.Password = secret
+		default:
+			return fmt.Errorf("%q has no secret; use operator, viewer, %s, or a trainee's login", name, strings.Join(slices.Sorted(maps.Keys(c.MQTT)), ", "))
+		}
+		return nil
+	})
+	if err != nil {
+		return "", err
 	}
-	return secret, WriteJSON(filepath.Join(dir, CredentialsFile), c, 0o600)
+	return secret, nil
 }

@@ -19,8 +19,8 @@ import (
 )
 
 var (
-	monitorPort = front.Listener{Key: "dnp3_monitor", Name: "DNP3 monitor port", Title: "DNP3 monitor", Note: "what may be seen"}
-	controlPort = front.Listener{Key: "dnp3", Name: "DNP3 control port", Title: "DNP3 control", Note: "what may have influence; takes commands"}
+	monitorPort = front.Listener{Key: "dnp3_monitor", Name: "DNP3 monitor port", Title: "DNP3 monitor", Note: "what may be seen", Role: identity.Monitor, Opening: "\x05\x64"}
+	controlPort = front.Listener{Key: "dnp3", Name: "DNP3 control port", Title: "DNP3 control", Note: "what may have influence; takes commands", Role: identity.Control, Opening: "\x05\x64"}
 	tlsPort     = front.Listener{Key: "dnp3_tls", Name: "DNP3 TLS port", Title: "DNP3 over TLS", TLS: true}
 )
 

@@ -15,8 +15,8 @@ import (
 )
 
 var (
-	monitorPort = front.Listener{Key: "iec104_monitor", Name: "IEC 104 monitor port", Title: "IEC 104 monitor", Note: "what may be seen"}
-	controlPort = front.Listener{Key: "iec104", Name: "IEC 104 control port", Title: "IEC 104 control", Note: "what may have influence; takes commands"}
+	monitorPort = front.Listener{Key: "iec104_monitor", Name: "IEC 104 monitor port", Title: "IEC 104 monitor", Note: "what may be seen", Role: identity.Monitor, Opening: "\x68"}
+	controlPort = front.Listener{Key: "iec104", Name: "IEC 104 control port", Title: "IEC 104 control", Note: "what may have influence; takes commands", Role: identity.Control, Opening: "\x68"}
 	// lib60870 offers ECDSA suites, and then refuses any key of under 2048 bits.
 	tlsPort = front.Listener{Key: "iec104_tls", Name: "IEC 104 TLS port", Title: "IEC 104, TLS", TLS: true, PreferRSA: true}
 )

@@ -18,8 +18,8 @@ import (
 const protocol = "modbus"
 
 var (
-	monitorPort = front.Listener{Key: "modbus_monitor", Name: "Modbus monitor port", Title: "Modbus monitor", Note: "what may be seen"}
-	controlPort = front.Listener{Key: "modbus_control", Name: "Modbus control port", Title: "Modbus control", Note: "what may have influence; takes setpoints"}
+	monitorPort = front.Listener{Key: "modbus_monitor", Name: "Modbus monitor port", Title: "Modbus monitor", Note: "what may be seen", Role: identity.Monitor}
+	controlPort = front.Listener{Key: "modbus_control", Name: "Modbus control port", Title: "Modbus control", Note: "what may have influence; takes setpoints", Role: identity.Control}
 	tlsPort     = front.Listener{Key: "modbus_tls", Name: "Modbus TLS port", Title: "Modbus over TLS", TLS: true}
 )
 

@@ -115,8 +115,11 @@ func (s *Server) authorize(r *http.Request, hangUp func()) (*identity.Ticket, jo
 	return ticket, client, nil
 }
 
-// mayUseBench is false for a client with a list of units, since the bench reaches them all.
-func mayUseBench(by *identity.Ticket) bool { return by.Role == identity.Operator && by.Units == nil }
+// mayUseBench is false for a client with a list of units, since the bench reaches them all,
+// and for a trainee, since it shows the truth and launches attacks.
+func mayUseBench(by *identity.Ticket) bool {
+	return by.Role == identity.Operator && by.Units == nil && !by.Trainee
+}
 
 // refuse answers with an error, and puts it on record.
 func (s *Server) refuse(w http.ResponseWriter, r *http.Request, client journal.Client, err *api.Error) {

@@ -93,7 +93,7 @@ func readBody[T any](r *http.Request, into *T, example string) *api.Error {
 
 func (s *Server) serveBench(w http.ResponseWriter, r *http.Request, by *identity.Ticket) *api.Error {
 	if !mayUseBench(by) {
-		return failure(http.StatusForbidden, "the bench is for an operator of every unit")
+		return failure(http.StatusForbidden, "the bench is for an operator of every unit who is no trainee")
 	}
 	r.Body = http.MaxBytesReader(w, r.Body, maxRequestBytes)
 	s.o.Bench.ServeHTTP(w, r)

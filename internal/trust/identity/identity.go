@@ -41,6 +41,8 @@ type Identity struct {
 	Units []string
 	// Weak marks an identity that rests on a port, a source address, or a secret sent in the clear.
 	Weak bool
+	// Trainee marks a member of a class, from whom the plant's truth is kept whatever the role.
+	Trainee bool
 
 	// account is what limits are counted against.
 	account string

@@ -16,6 +16,7 @@ import (
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/internal/trust/pki"
+	"github.com/sazt/sazt/internal/watch"
 )
 
 // Known is a client that the configuration names. With an Address it is a
@@ -49,6 +50,9 @@ type Registry struct {
 	credentials atomic.Pointer[statedir.Credentials]
 	trust       atomic.Pointer[pki.Trust]
 	server      atomic.Pointer[[]tls.Certificate] // in the order of preference
+	// secrets is credentials.json, which is looked at afresh for each login that may be a trainee's.
+	secrets       *watched
+	classWatchers watch.List[[]statedir.Trainee]
 
 	mu       sync.Mutex
 	accounts map[string]*account
@@ -74,6 +78,7 @@ func Open(o Options) (*Registry, error) {
 		}
 	}
 	files := r.watchedFiles()
+	r.secrets = files[0]
 	for _, f := range files {
 		if err := f.refresh(); err != nil {
 			return nil, err
@@ -142,6 +147,8 @@ func (r *Registry) lapsed(cert *x509.Certificate) error {
 func (r *Registry) FromCertificate(cert *x509.Certificate) (Identity, error) {
 	id := Identity{Name: cert.Subject.CommonName, Units: pki.UnitsOf(cert), account: "certificate " + cert.Subject.CommonName}
 	id.lapsed = func() error { return r.lapsed(cert) }
+	_ = r.secrets.refresh() // The certificate may have been issued a moment ago, to a new trainee.
+	id.Trainee = statedir.TraineeNamed(r.credentials.Load().Trainees, id.Name) != nil
 	if err := CheckName(id.Name); err != nil {
 		return Identity{}, err
 	}
@@ -153,12 +160,16 @@ func (r *Registry) FromCertificate(cert *x509.Certificate) (Identity, error) {
 
 var errWrongSecret = errors.New("an unknown user, or a wrong password or token")
 
+func sameSecret(want, given string) bool {
+	return want != "" && subtle.ConstantTimeCompare([]byte(want), []byte(given)) == 1
+}
+
 // fromSecret recognises the holder of a secret, until that secret is renewed.
 func (r *Registry) fromSecret(id Identity, given, address string, secret func(*statedir.Credentials) string) (Identity, error) {
 	id.Weak, id.account, id.shared = true, "secret "+id.Name, hostOf(address).IsLoopback()
 	id.lapsed = func() error {
-		if want := secret(r.credentials.Load()); want == "" || subtle.ConstantTimeCompare([]byte(want), []byte(given)) != 1 {
-			return fmt.Errorf("the secret of %s has been renewed", id.Name)
+		if !sameSecret(secret(r.credentials.Load()), given) {
+			return fmt.Errorf("the secret of %s has been renewed or removed", id.Name)
 		}
 		return nil
 	}
@@ -170,16 +181,24 @@ func (r *Registry) fromSecret(id Identity, given, address string, secret func(*s
 
 // FromPassword recognises an MQTT user on a plain listener.
 func (r *Registry) FromPassword(user, password, address string) (Identity, error) {
-	known := r.users[user]
+	known, configured := r.users[user]
+	if !configured {
+		_ = r.secrets.refresh() // A handout works as soon as it is written.
+		return r.traineeFromPassword(user, password, address)
+	}
 	return r.fromSecret(Identity{Name: user, Role: known.Role, Units: known.Units}, password, address, func(c *statedir.Credentials) string { return c.MQTT[user] })
 }
 
-// FromToken recognises the operator's or the viewer's bearer token.
+// FromToken recognises the bearer token of the operator, the viewer or a trainee.
 func (r *Registry) FromToken(token, address string) (Identity, error) {
 	if id, err := r.fromSecret(Identity{Name: "operator", Role: Operator}, token, address, func(c *statedir.Credentials) string { return c.OperatorToken }); err == nil {
 		return id, nil
 	}
-	return r.fromSecret(Identity{Name: "viewer", Role: Monitor}, token, address, func(c *statedir.Credentials) string { return c.ViewerToken })
+	if id, err := r.fromSecret(Identity{Name: "viewer", Role: Monitor}, token, address, func(c *statedir.Credentials) string { return c.ViewerToken }); err == nil {
+		return id, nil
+	}
+	_ = r.secrets.refresh() // A handout works as soon as it is written.
+	return r.traineeFromToken(token, address)
 }
 
 // FromPort names a client of a plain Modbus listener, whose port gives the role.

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/sazt/sazt/internal/statedir"
@@ -19,10 +20,14 @@ type watched struct {
 	name  string
 	paths []string
 	load  func() error
-	seen  []os.FileInfo // at the last load that worked
+
+	mu   sync.Mutex
+	seen []os.FileInfo // at the last load that worked
 }
 
 func (w *watched) refresh() error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
 	var now []os.FileInfo
 	for _, path := range w.paths {
 		info, err := os.Stat(path)
@@ -44,6 +49,7 @@ func (w *watched) refresh() error {
 	return nil
 }
 
+// watchedFiles has the secrets first.
 func (r *Registry) watchedFiles() []*watched {
 	files := []*watched{{name: "secrets", paths: []string{filepath.Join(r.StateDir, statedir.CredentialsFile)}, load: func() error {
 		credentials, err := statedir.ReadCredentials(r.StateDir)
@@ -99,6 +105,7 @@ func (r *Registry) watch(files []*watched) {
 			failing[f] = err != nil
 		}
 		r.sweep()
+		r.classWatchers.Notify(r.credentials.Load().Trainees)
 	}
 }
 
