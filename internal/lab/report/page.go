@@ -18,7 +18,9 @@ var pageTemplate string
 // Page is a report. All of its text is plain, and is escaped when written.
 type Page struct {
 	Title, Subtitle string
-	// Notice stands out under the title: what a reader must know before any figure.
+	// Answer opens the page.
+	Answer Answer
+	// Notice stands out above the sections: what a reader must know before any figure.
 	Notice   string
 	Sections []Section
 	Footer   string
@@ -28,9 +30,11 @@ type Page struct {
 type Section struct {
 	Title  string
 	Blocks []Block
+	// ID, if set, lets a Row or a Link lead here.
+	ID string
 }
 
-// Block is a Paragraph, a List, a Table or a Picture.
+// Block is a Paragraph, a List, Links, a Table or a Picture.
 type Block interface{ kind() string }
 
 // Paragraph is running text.
@@ -39,6 +43,16 @@ type Paragraph string
 // List is a bulleted list.
 type List []string
 
+// Link leads to the Section that has the ID To.
+type Link struct{ Text, To string }
+
+// Links is a line of links after a label.
+type Links struct {
+	Label string
+	Links []Link
+}
+
+func (Links) kind() string     { return "links" }
 func (Paragraph) kind() string { return "paragraph" }
 func (List) kind() string      { return "list" }
 func (Table) kind() string     { return "table" }

@@ -18,7 +18,7 @@ import (
 func TestPageEscapesAllText(t *testing.T) {
 	const x = `"><script>alert(1)</script>`
 	var out strings.Builder
-	err := Page{Title: x, Subtitle: x, Notice: x, Footer: x, Sections: []Section{{Title: "unused"}, {x, []Block{
+	err := Page{Title: x, Subtitle: x, Notice: x, Footer: x, Sections: []Section{{Title: "unused"}, {Title: x, Blocks: []Block{
 		Paragraph(x), List{x}, Picture{Title: x, Caption: x, PNG: []byte("png")},
 		Table{x, []string{x}, []Row{{Label: x, Cells: []Cell{{x, x, Bad}, {Mark: x}}}}},
 	}}}}.WriteHTML(&out)

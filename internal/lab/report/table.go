@@ -27,6 +27,8 @@ type Row struct {
 	Label  string
 	Cells  []Cell
 	Detail bool
+	// LinkTo, if set, is the ID of the Section that the label leads to on a page.
+	LinkTo string
 }
 
 // Table is for a page or a terminal. Header, if any, starts with the labels' column.
