@@ -8,6 +8,10 @@ if [ -e secrets ]; then
 	echo "secrets/ exists, and was left alone; remove it to make new passwords" >&2
 	exit 1
 fi
+# Keep all of it from git, wherever this folder has been copied to.
+for line in /secrets/ /control.passwd /field.passwd; do
+	grep -qsxF "$line" .gitignore || printf '\n%s\n' "$line" >>.gitignore
+done
 umask 077
 mkdir secrets
 secret() { od -An -N16 -tx1 /dev/urandom | tr -d ' \n' | tee "secrets/$1"; }

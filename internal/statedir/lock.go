@@ -2,7 +2,6 @@ package statedir
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
 
 	"github.com/gofrs/flock"
@@ -11,7 +10,7 @@ import (
 // Lock makes the directory if need be, and claims it for one holder, such as
 // "gateway". The system releases the claim when the process ends, however it ends.
 func Lock(dir, holder string) (release func(), err error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := MakeSecret(dir, CredentialsFile, FieldFile); err != nil {
 		return nil, fmt.Errorf("state directory: %w; choose another with --state-dir", err)
 	}
 	lock := flock.New(filepath.Join(dir, holder+".lock"))

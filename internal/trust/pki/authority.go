@@ -47,6 +47,9 @@ func (d Dir) CRL() string { return filepath.Join(string(d), "revoked.crl") }
 
 func (d Dir) issued() string { return filepath.Join(string(d), "issued") }
 
+// make makes the folder if need be, and keeps its keys from git.
+func (d Dir) make() error { return statedir.MakeSecret(string(d), "*.key") }
+
 // Exists reports whether the authority has been made.
 func (d Dir) Exists() bool {
 	_, err := os.Stat(d.CA())
@@ -150,7 +153,7 @@ func sign(template *x509.Certificate, keyType KeyType, authority *tls.Certificat
 
 func (d Dir) write(name string, pair *tls.Certificate) error {
 	key, err := x509.MarshalPKCS8PrivateKey(pair.PrivateKey)
-	if err == nil {
+	if err = errors.Join(err, d.make()); err == nil {
 		err = statedir.WriteFile(d.Key(name), encode("PRIVATE KEY", key), 0o600)
 	}
 	if err != nil {

@@ -4,7 +4,6 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
-	"os"
 
 	"github.com/sazt/sazt/internal/statedir"
 )
@@ -21,7 +20,7 @@ func (d Dir) Enrol(home Dir, name, role, serverName string) error {
 	}
 	return d.change(func(authority *tls.Certificate) error {
 		pair, err := sign(template, LikeAuthority, authority)
-		if err = errors.Join(err, os.MkdirAll(string(home), 0o700)); err != nil {
+		if err = errors.Join(err, home.make()); err != nil {
 			return err
 		}
 		if err := statedir.WriteFile(home.CA(), encode("CERTIFICATE", authority.Leaf.Raw), 0o644); err != nil {

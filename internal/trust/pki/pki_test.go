@@ -174,7 +174,7 @@ func TestEnrolledNodeGetsNoKeyButItsOwn(t *testing.T) {
 	d, home := newAuthority(t), Dir(t.TempDir())
 	check(d.Enrol(home, "store-1", "nats", "store.test"))
 	cert := must(home.ClientTLS("store-1")).Certificates[0].Leaf
-	if RoleOf(cert) != "nats" || verify(d, cert, "store.test", x509.ExtKeyUsageServerAuth) != nil || len(must(os.ReadDir(string(home)))) != 3 {
+	if RoleOf(cert) != "nats" || verify(d, cert, "store.test", x509.ExtKeyUsageServerAuth) != nil || len(must(os.ReadDir(string(home)))) != 4 { // The fourth is .gitignore.
 		t.Errorf("got %+v, in %v", describe(cert), must(os.ReadDir(string(home))))
 	}
 }

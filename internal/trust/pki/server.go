@@ -50,7 +50,7 @@ func (d Dir) issueRSALike(authority *tls.Certificate, first *x509.Certificate) e
 	template := newTemplate(ServerName, 0)
 	template.NotAfter, template.ExtKeyUsage = first.NotAfter, first.ExtKeyUsage
 	template.DNSNames, template.IPAddresses = first.DNSNames, first.IPAddresses
-	if err := os.MkdirAll(string(d.rsa()), 0o700); err != nil {
+	if err := d.rsa().make(); err != nil {
 		return err
 	}
 	_, err := d.issue(authority, template, RSA, d.rsa())
