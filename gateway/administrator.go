@@ -39,12 +39,9 @@ type administrator struct {
 	hold *restartHold
 }
 
-// mostTold is how many units the console hears of at once. A decision's record has them all.
-const mostTold = 20
-
 // adopt takes new modes, and reports each that differs. changes has the reasons.
 func (g *Gateway) adopt(meters []policy.MeterMode, generators []policy.GeneratorMode, changes []engine.Change) {
-	reasons, changed := make(map[string]string, len(changes)), 0
+	reasons := make(map[string]string, len(changes))
 	for _, c := range slices.Backward(changes) { // A unit's first entry counts.
 		reasons[c.Unit] = c.Reason
 	}
@@ -55,9 +52,7 @@ func (g *Gateway) adopt(meters []policy.MeterMode, generators []policy.Generator
 		}
 		g.reasons[unit] = reason
 		g.summary.ModeChanges++
-		if changed++; changed <= mostTold {
-			g.journal.Tell("%s %s: %s", unit, mode, reason)
-		}
+		g.journal.Console().Detail(unit + " " + mode + ": " + reason)
 	}
 	for i, mode := range meters {
 		if mode != g.meters[i] {
@@ -69,18 +64,17 @@ func (g *Gateway) adopt(meters []policy.MeterMode, generators []policy.Generator
 			report(g.grid.Generators[i].ID, mode.String(), g.generators[i].String(), mode < g.generators[i])
 		}
 	}
-	if changed > mostTold {
-		g.journal.Tell("%d more units have changed mode; `sazt status` shows them", changed-mostTold)
-	}
 	g.meters, g.generators = slices.Clone(meters), slices.Clone(generators)
 }
+
+const zoneReason = "its zone is, or has just been, unavailable"
 
 // stage lays the floor over the engine's choice, and gives the reason where it binds.
 func (g *Gateway) stage(modes []policy.GeneratorMode, changes []engine.Change) ([]policy.GeneratorMode, []engine.Change) {
 	var bound []engine.Change
 	for i, mode := range modes {
 		if g.floor[i] > mode {
-			bound = append(bound, engine.Change{Unit: g.grid.Generators[i].ID, Reason: "its zone is, or has just been, unavailable"})
+			bound = append(bound, engine.Change{Unit: g.grid.Generators[i].ID, Reason: zoneReason})
 		}
 	}
 	return stricter(modes, g.floor), append(bound, changes...)

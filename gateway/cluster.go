@@ -142,6 +142,7 @@ func (g *Gateway) endTerm() {
 	g.lease, g.files, g.inForce = nil, nil, false
 	g.zones.Lead(nil)
 	g.gridWatch = gridWatch{streaks: map[string]int{}}
+	g.forgetSuspicions()
 	for _, alarm := range g.journal.Alarms() {
 		if alarm.Name != "cluster" {
 			g.journal.Clear(alarm.Name, "this engine's term has ended")

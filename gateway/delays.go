@@ -24,7 +24,7 @@ func (g *Gateway) weighDelays(recent []timing.Recent) (nodes []engine.DelayNodes
 		name := g.grid.Generators[i].ID
 		if r.High > g.config.Deadline {
 			late = append(late, engine.LateGenerator{Generator: i, P99S: seconds(r.High), DeadlineS: g.config.Deadline.Seconds()})
-			g.journal.Raise("deadline:"+name, fmt.Sprintf("%s answers in %s at p99, beyond the deadline of %s", name, r.High.Round(time.Millisecond), g.config.Deadline))
+			g.journal.Restate("deadline:"+name, fmt.Sprintf("%s answers in %s at p99, beyond the deadline of %s", name, r.High.Round(time.Millisecond), g.config.Deadline), 0)
 		} else {
 			g.journal.Clear("deadline:"+name, name+" answers within the deadline again")
 		}

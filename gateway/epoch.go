@@ -49,6 +49,7 @@ type decider struct {
 	detectorHeard bool
 
 	gridWatch
+	suspicions
 	shieldState
 	administrator
 	persistence
@@ -64,6 +65,7 @@ func (g *Gateway) reset() {
 	g.administrator = administrator{meters: slices.Clone(g.state.Meters), generators: slices.Clone(g.state.Generators), reasons: map[string]string{}}
 	g.enforced = newAuthority(g.meters, g.generators, false, nil, nil)
 	g.overrides, g.belief = map[string]override{}, slices.Clone(g.state.Belief)
+	g.suspicions = newSuspicions(g.grid)
 	g.streaks, g.overrideOrders = map[string]int{}, map[string]cluster.Order{}
 	g.summary.Regimes = map[engine.Regime]int{engine.NormalCurrent: 0, engine.DegradedLastValid: 0, engine.UncertifiedHold: 0}
 	g.epochUS = hdrhistogram.New(1, time.Minute.Microseconds(), 3)
@@ -94,6 +96,7 @@ func (g *Gateway) epoch() (installed bool, dispatched func()) {
 	}
 	g.watchShedding(max(grid.Sum(orders.ShedMW), survey.ShedMW))
 	g.announce(d, survey.AlertSources != nil)
+	g.announceUnits(d)
 	g.watchGrid(d)
 	g.last, g.belief = d, slices.Clone(g.state.Belief)
 	g.engine.Advance(&g.state)

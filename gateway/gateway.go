@@ -61,7 +61,7 @@ type Options struct {
 	// Capture, if set, gets the gateway's traffic as pcapng, in writes of whole blocks.
 	// Its first error stops the capture with an alarm, and the gateway goes on.
 	Capture io.Writer
-	// Log may be nil.
+	// Log may be nil. It gets a line for each incident and its end or, if it takes debug messages, for every change.
 	Log *zap.Logger
 }
 
@@ -217,6 +217,7 @@ func (g *Gateway) openState(cfg config.Config, console *zap.Logger, captureFile 
 	g.journal = journal.New(g.audit, console, g.clock)
 	g.closers = append(g.closers, func() {
 		g.journal.SumUp(true)
+		defer g.journal.Console().Close()
 		_, _ = g.journal.Record(audit.Note{Text: "stopped"})
 		if err := g.audit.Close(); err != nil {
 			console.Error("closing the audit log: " + err.Error())

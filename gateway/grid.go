@@ -58,12 +58,21 @@ func (t *troubled) note(i int, holds bool) bool {
 	return true
 }
 
-// watch counts an epoch for or against an alarm. It words one only when it has to.
-func (g *Gateway) watch(name string, holds bool, epochs int, raised, cleared func() string) {
+// The console is told again each time that an alarm's figure has worsened by one of these steps.
+const (
+	loadingStep   = 0.25
+	voltageStepPU = 0.05
+)
+
+// doublings grades an amount that has no natural step.
+func doublings(amount float64) int { return int(math.Log2(max(amount, 1))) }
+
+// watch counts an epoch for or against an alarm, whose grade rises with the harm. It words one only when it has to.
+func (g *Gateway) watch(name string, holds bool, epochs, grade int, raised, cleared func() string) {
 	switch streak := g.streaks[name]; {
 	case holds:
 		if g.streaks[name]++; streak+1 >= epochs {
-			g.journal.Raise(name, raised())
+			g.journal.Restate(name, raised(), grade)
 		}
 	case streak > 0:
 		delete(g.streaks, name)
@@ -88,7 +97,7 @@ func (g *Gateway) watchGrid(d record.Decision) {
 		ratingMW := g.config.Engine.RatingScale * g.grid.Branches[branch].RateMW
 		if over := math.Abs(mw)/ratingMW > 1; ratingMW > 0 && g.overloaded.note(branch, over) {
 			name := g.grid.BranchIDs[branch]
-			g.watch("overload:"+name, over, lastingEpochs,
+			g.watch("overload:"+name, over, lastingEpochs, int(math.Abs(mw)/ratingMW/loadingStep),
 				says("branch %s carries %.1f MW, which is %.0f%% of its rating", name, math.Abs(mw), 100*math.Abs(mw)/ratingMW), says("branch %s is within its rating again", name))
 		}
 	}
@@ -101,19 +110,19 @@ func (g *Gateway) watchGrid(d record.Decision) {
 		if !g.offVoltage.note(bus, outside) {
 			continue
 		}
-		g.watch("voltage:"+strconv.Itoa(number), outside, lastingEpochs,
+		g.watch("voltage:"+strconv.Itoa(number), outside, lastingEpochs, int(max(limits.MinVoltagePU-pu, pu-limits.MaxVoltagePU)/voltageStepPU),
 			says("bus %d is estimated at %.3f per unit, outside %g to %g%s", number, pu, limits.MinVoltagePU, limits.MaxVoltagePU, basis),
 			says("the voltage at bus %d is no longer out of range", number))
 	}
 	if hz := d.Evidence.FrequencyHz; hz > 0 {
-		g.watch("frequency", math.Abs(hz-limits.NominalHz) > limits.FrequencyBandHz, 1,
+		g.watch("frequency", math.Abs(hz-limits.NominalHz) > limits.FrequencyBandHz, 1, doublings(math.Abs(hz-limits.NominalHz)/limits.FrequencyBandHz),
 			says("the frequency is %.2f Hz, more than %g Hz from %g", hz, limits.FrequencyBandHz, limits.NominalHz), says("the frequency is back at %.2f Hz", hz))
 	}
 	shortfall := d.Command.Shortfall(g.grid)
 	if internal := g.config.Dispatch == config.Internal; d.Cut != nil && !g.paced && shortfall == "" {
-		g.watch("dispatch", true, lastingEpochs, says("the shield cuts the gateway's own dispatch, because %s", d.Cut.Limit), nil)
+		g.watch("dispatch", true, lastingEpochs, 0, says("the shield cuts the gateway's own dispatch, because %s", d.Cut.Limit), nil)
 	} else if !internal || d.Command.Outcome != engine.Hold {
-		g.watch("dispatch", internal && shortfall != "", lastingEpochs, says("%s", shortfall), says("dispatch no longer fails"))
+		g.watch("dispatch", internal && shortfall != "", lastingEpochs, 0, says("%s", shortfall), says("dispatch no longer fails"))
 	}
 }
 
@@ -132,7 +141,7 @@ func (g *Gateway) watchTopology(contacts []grid.Contact) {
 		if !g.doubted.note(branch, inferred) {
 			continue
 		}
-		g.watch("topology:"+name, inferred, topologyEpochs, func() string {
+		g.watch("topology:"+name, inferred, topologyEpochs, 0, func() string {
 			switch {
 			case p.Closed[branch]:
 				return fmt.Sprintf("the contact of branch %s says open, but the readings show that it is closed", name)
@@ -152,7 +161,7 @@ func (g *Gateway) watchIslands() {
 		g.journal.Clear(name, "other buses are cut off now")
 	}
 	g.cutOff = cutOff
-	g.watch(name, cutOff != nil, 1, func() string {
+	g.watch(name, cutOff != nil, 1, len(cutOff), func() string {
 		var numbers []string
 		for _, bus := range cutOff[:min(len(cutOff), mostNamed)] {
 			numbers = append(numbers, strconv.Itoa(g.grid.Buses[bus].Number))
@@ -166,7 +175,7 @@ func (g *Gateway) watchIslands() {
 }
 
 func (g *Gateway) watchShedding(totalMW float64) {
-	g.watch("shedding", totalMW > 0, 1, says("%.1f MW of load is shed, or is to be", totalMW), says("no load is shed"))
+	g.watch("shedding", totalMW > 0, 1, doublings(totalMW), says("%.1f MW of load is shed, or is to be", totalMW), says("no load is shed"))
 }
 
 // describeGrid adds the branches and buses to a status.

@@ -68,8 +68,9 @@ func (g *Gateway) holdAnchors(survey *edge.Survey) {
 		}
 	}
 	if names != nil && g.hold.fallback == "" && !slices.Equal(suspended, g.hold.suspended) {
-		if len(names) > mostTold {
-			names = append(names[:mostTold], fmt.Sprintf("and %d more", len(names)-mostTold))
+		const mostNamed = 20 // The decision's record has them all.
+		if len(names) > mostNamed {
+			names = append(names[:mostNamed], fmt.Sprintf("and %d more", len(names)-mostNamed))
 		}
 		g.note("waiting one epoch for a new anchor: %s", strings.Join(names, ", "))
 	}

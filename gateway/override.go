@@ -180,6 +180,7 @@ func (g *Gateway) changeOverride(r record.Override, change func()) (api.Override
 	}
 	reason := strings.TrimSuffix(fmt.Sprintf("override %s by %s: %s", r.Action, r.Name, r.Reason), ": ")
 	g.adopt(meters, generators, []engine.Change{{Unit: r.Unit, Reason: reason}})
+	g.announceOverride(r.Unit, reason)
 	ack := g.install(edge.Installation{EvidenceAt: at, Epoch: g.state.Epoch, KeepLease: true})
 	if err := g.storeDurably(); err != nil {
 		return api.OverrideResult{}, failure(http.StatusServiceUnavailable, "the change is made, but may not survive a restart: %v", err)
@@ -199,6 +200,7 @@ func (g *Gateway) expireOverrides() {
 	for unit, o := range g.overrides {
 		if g.clock.Now() >= o.expires {
 			delete(g.overrides, unit)
+			g.journal.Tell("the override of %s has expired, so the policy chooses its mode again", unit)
 			_, _ = g.journal.Record(record.Override{Action: record.Expired, Unit: unit, Client: journal.Client{Name: "gateway"}, Mode: o.mode})
 		}
 	}

@@ -45,13 +45,26 @@ func optional(format string, value *float64) string {
 	return fmt.Sprintf(format, *value)
 }
 
+// consoleLevel is that of every logger of the process. --verbose lowers it before any is used.
+var consoleLevel = zap.NewAtomicLevel()
+
+// verboseFlag is for the commands that keep a console.
+func verboseFlag(cmd *cobra.Command) {
+	verbose := cmd.Flags().Bool("verbose", false, "print every change of a mode or an alarm, instead of a line for each incident")
+	cmd.PreRun = func(*cobra.Command, []string) {
+		if *verbose {
+			consoleLevel.SetLevel(zap.DebugLevel)
+		}
+	}
+}
+
 // newLogger prints one readable line an event on standard error.
 func newLogger() *zap.Logger {
 	encoder := zapcore.NewConsoleEncoder(zapcore.EncoderConfig{
 		TimeKey: "time", MessageKey: "message", EncodeTime: zapcore.TimeEncoderOfLayout("15:04:05"),
 		EncodeDuration: zapcore.StringDurationEncoder, ConsoleSeparator: "  ",
 	})
-	return zap.New(newFloodGate(zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), zapcore.InfoLevel), floodWindow))
+	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), consoleLevel))
 }
 
 // program is how to run sazt again, for lines that are meant to be pasted.

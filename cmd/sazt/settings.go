@@ -88,6 +88,7 @@ func (s *settings) withGateway(cmd *cobra.Command) *settings {
 	s.flags.StringSliceVar(&s.serve, "serve", nil, "also serve clients on these `protocols`: iec104, dnp3")
 	s.flags.IntVar(&s.epochs, "epochs", 0, "stop after `N` epochs")
 	s.asJSON = jsonFlag(cmd)
+	verboseFlag(cmd)
 	return s
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/sazt/sazt/internal/audit/console"
 	"github.com/sazt/sazt/policy"
 )
 
@@ -33,6 +34,8 @@ type tally struct {
 	limiter *rate.Limiter
 	count   int
 	reason  policy.Reason // the latest
+	// summed says that the last summary had a count for it.
+	summed bool
 }
 
 type floodGate struct {
@@ -69,33 +72,44 @@ func (g *floodGate) admit(c Client, reason policy.Reason, now time.Duration) boo
 	return false
 }
 
-func (g *floodGate) drain(now time.Duration, force bool) []Refusal {
+// drain returns the sums that are due, and the clients that had one last time and have none now.
+func (g *floodGate) drain(now time.Duration, force bool) (sums []Refusal, calmed []string) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if !force && now-g.summedAt < summaryInterval {
-		return nil
+		return nil, nil
 	}
 	g.summedAt = now
-	var sums []Refusal
 	for name, t := range g.clients {
 		if t.count > 0 {
 			sums = append(sums, Refusal{
 				Client: t.client, Reason: t.reason, Count: t.count,
 				Detail: fmt.Sprintf("%d more refusals, summed up; the reason is the last one's", t.count),
 			})
+		} else if t.summed && !force {
+			calmed = append(calmed, name)
 		}
-		if t.count = 0; t.limiter.TokensAt(instant(now)) >= clientBurst {
+		if t.summed, t.count = t.count > 0, 0; !t.summed && t.limiter.TokensAt(instant(now)) >= clientBurst {
 			delete(g.clients, name)
 		}
 	}
-	return sums
+	return sums, calmed
 }
+
+var flooding = console.Kind{Name: "flooding", Standing: "clients do so", Ended: "clients no longer send floods of refused requests"}
 
 // SumUp records the refusals that were only counted, if a summary is due or
 // final is set.
 func (j *Journal) SumUp(final bool) {
-	for _, sum := range j.floods.drain(j.clock.Now(), final) {
-		j.Tell("%s: %d more refused requests, the last for %s", sum.Name, sum.Count, sum.Reason)
+	sums, calmed := j.floods.drain(j.clock.Now(), final)
+	for _, sum := range sums {
+		j.console.Detail(fmt.Sprintf("%s: %d more refused requests, the last for %s", sum.Name, sum.Count, sum.Reason))
+		j.console.Set(flooding, console.Trouble{
+			Subject: sum.Name, Text: fmt.Sprintf("%s sends a flood of requests that are refused (%s), so the audit log only counts them", sum.Name, sum.Reason),
+		})
 		_, _ = j.Record(sum)
+	}
+	for _, name := range calmed {
+		j.console.End(flooding, name, "the flood of refused requests from "+name+" has stopped")
 	}
 }

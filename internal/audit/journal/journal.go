@@ -4,15 +4,14 @@ package journal
 
 import (
 	"fmt"
-	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
-	"unicode"
 
 	"go.uber.org/zap"
 
 	"github.com/sazt/sazt/internal/audit"
+	"github.com/sazt/sazt/internal/audit/console"
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/watch"
 	"github.com/sazt/sazt/pep"
@@ -24,7 +23,7 @@ const auditAlarm = "audit"
 // Journal is safe to share.
 type Journal struct {
 	audit    *audit.Log
-	console  *zap.Logger
+	console  *console.Console
 	clock    clock.Clock
 	broken   atomic.Bool
 	counts   [pep.Failed + 1]atomic.Int64
@@ -41,9 +40,9 @@ type Journal struct {
 	muted  []string
 }
 
-// New returns a journal that writes to log and console.
-func New(log *audit.Log, console *zap.Logger, c clock.Clock) *Journal {
-	return &Journal{audit: log, console: console, clock: c, alarms: map[string]*standing{}, floods: newFloodGate()}
+// New returns a journal that writes to log, and has its console print to printer.
+func New(log *audit.Log, printer *zap.Logger, c clock.Clock) *Journal {
+	return &Journal{audit: log, console: console.New(printer), clock: c, alarms: map[string]*standing{}, floods: newFloodGate()}
 }
 
 // Record appends to the audit log, and keeps an alarm raised while it cannot.
@@ -133,8 +132,11 @@ func (j *Journal) Commands() map[pep.Verdict]int64 {
 
 // Tell prints a notable event.
 func (j *Journal) Tell(format string, args ...any) {
-	j.console.Info(Printable(fmt.Sprintf(format, args...)))
+	j.console.Say(fmt.Sprintf(format, args...))
 }
+
+// Console is for troubles that are no alarms. The journal's owner closes it.
+func (j *Journal) Console() *console.Console { return j.console }
 
 // maxTextBytes is the longest text of a client or a device that a record quotes. The rest is cut.
 const maxTextBytes = 200
@@ -147,14 +149,4 @@ func clip(text string) string {
 }
 
 // Printable escapes what would let a text forge a line or drive a terminal.
-func Printable(text string) string {
-	var b strings.Builder
-	for _, r := range text {
-		if unicode.IsPrint(r) {
-			b.WriteRune(r)
-		} else {
-			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return b.String()
-}
+func Printable(text string) string { return console.Printable(text) }
