@@ -24,6 +24,13 @@ type Scan struct {
 	// ReadingsMW is in each meter's own unit, and NaN while the power flow has no solution.
 	ReadingsMW []float64
 	At         time.Duration
+	// Number is the one that the devices show with these readings.
+	Number uint32
+	// Lies is what attacks have added to each reading. It is nil in lock-step.
+	Lies []float64
+	// Liars lists, in rising order, the meters that are compromised or falsified, and
+	// those that a faked load moves by more than twice their noise.
+	Liars []int
 }
 
 // WatchWrites calls watch for each write, one at a time and in the order in

@@ -1,6 +1,7 @@
 package simplant
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -15,18 +16,31 @@ type meddling struct {
 	accused []*[]int
 }
 
-func (m *meddling) falsify(readingsMW []float64, physics *actual.System) {
-	for _, offsetMW := range m.offsets {
-		floats.Add(readingsMW[:len(*offsetMW)], *offsetMW)
+// falsify adds the offsets to lies, and marks their meters as lying.
+func (m *meddling) falsify(lies []float64, lying []bool) {
+	for _, offsets := range m.offsets {
+		for meter, offset := range *offsets {
+			lies[meter] += offset
+			lying[meter] = lying[meter] || offset != 0
+		}
 	}
-	if len(m.shifts) == 0 || floats.HasNaN(readingsMW) {
+}
+
+// fakeLoad adds what the moved load would show. That touches nearly every meter,
+// so it marks only those on which the change stands out from the noise.
+func (m *meddling) fakeLoad(lies []float64, lying []bool, sigmas []float64, physics *actual.System) {
+	const plainSigmas = 2
+	if len(m.shifts) == 0 {
 		return
 	}
 	movedMW := make([]float64, len(*m.shifts[0]))
 	for _, shiftMW := range m.shifts {
 		floats.Add(movedMW, *shiftMW)
 	}
-	floats.Add(readingsMW, physics.Offsets(movedMW))
+	for meter, offset := range physics.Offsets(movedMW) {
+		lies[meter] += offset
+		lying[meter] = lying[meter] || math.Abs(offset) > plainSigmas*sigmas[meter]
+	}
 }
 
 func (m *meddling) accuse(alerts []bool) {

@@ -42,7 +42,7 @@ func (p *Plant) show(number uint32, values sample) {
 	p.showing.Lock()
 	defer p.showing.Unlock()
 	s := &scan{number: number, sample: values}
-	p.scans.Notify(Scan{ReadingsMW: values.meterMW, At: p.world.clock.Now()})
+	p.scans.Notify(Scan{ReadingsMW: values.meterMW, At: p.world.clock.Now(), Number: number, Lies: values.lies, Liars: values.liars})
 	p.scan.Store(s)
 	p.shown.Notify(struct{}{})
 	for _, d := range p.devices {

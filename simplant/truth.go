@@ -39,6 +39,8 @@ type Truth struct {
 	Epoch uint64
 	// Compromised lists the meters that the adversary owns, in rising order.
 	Compromised []int
+	// Accused lists those that [Plant.Accuse] has the detector flag.
+	Accused []int
 	// FlowsMW is each branch's flow, positive out of its from-bus.
 	FlowsMW []float64
 	// Readings is what each meter would read without noise, in its own unit.

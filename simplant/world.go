@@ -6,6 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/lab/actual"
 	"github.com/sazt/sazt/internal/lab/adversary"
@@ -89,6 +91,9 @@ type sample struct {
 	demandMW, forecastMW, frequencyHz float64
 	// closed has each breaker's contact. It is nil in lock-step, where a frame has none.
 	closed []bool
+	// lies and liars are as in a Scan. No device shows them.
+	lies  []float64
+	liars []int
 }
 
 // exact is what perfect instruments would show now, with the state behind it. The caller holds mu.
@@ -117,12 +122,17 @@ func (w *world) sample() sample {
 	defer w.mu.Unlock()
 	s, state := w.exact()
 	sigmaMW := state.Sigmas(noiseShare, noiseFloorPU)
-	attackMW := make([]float64, len(sigmaMW))
-	w.adversary.Attack(attackMW, sigmaMW)
-	for i := range s.meterMW {
-		s.meterMW[i] += sigmaMW[i]*w.noise.NormFloat64() + attackMW[i]
+	s.lies = make([]float64, len(sigmaMW))
+	w.adversary.Attack(s.lies, sigmaMW)
+	lying := slices.Clone(w.adversary.Compromised())
+	w.meddling.falsify(s.lies, lying)
+	if !floats.HasNaN(s.meterMW) {
+		w.meddling.fakeLoad(s.lies, lying, sigmaMW, w.physics)
 	}
-	w.meddling.falsify(s.meterMW, w.physics)
+	for i := range s.meterMW {
+		s.meterMW[i] += sigmaMW[i]*w.noise.NormFloat64() + s.lies[i]
+	}
+	s.liars = marked(lying)
 	return s
 }
 
@@ -218,10 +228,18 @@ func (w *world) truth() Truth {
 		Islands: now.Islands, OpenBranches: now.OpenBranches, TrippedGenerators: now.TrippedGenerators,
 		Trips: w.physics.Trips(), LoadLostMW: now.LoadLostMW, EnergyNotServedMWh: now.EnergyNotServedMWh,
 	}
-	for meter, owned := range w.adversary.Compromised() {
-		if owned {
-			t.Compromised = append(t.Compromised, meter)
+	accused := make([]bool, len(w.grid.Meters))
+	w.meddling.accuse(accused)
+	t.Compromised, t.Accused = marked(w.adversary.Compromised()), marked(accused)
+	return t
+}
+
+// marked lists the places that are true.
+func marked(marks []bool) (places []int) {
+	for i, mark := range marks {
+		if mark {
+			places = append(places, i)
 		}
 	}
-	return t
+	return places
 }

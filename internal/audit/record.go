@@ -52,10 +52,12 @@ const (
 	// KindShielding is written when the shield comes into force or ceases to be, and from then on after each settings record of that
 	// run.
 	KindShielding Kind = "shielding"
+	// KindClaim is a trainee's answer in an exercise: a meter that lies, or the value of one.
+	KindClaim Kind = "claim"
 )
 
 // Kinds lists every kind.
-var Kinds = []Kind{KindSegment, KindSettings, KindDecision, KindCommand, KindConfirmation, KindRefusal, KindOverride, KindInstallation, KindAlarm, KindNote, KindShield, KindShielding}
+var Kinds = []Kind{KindSegment, KindSettings, KindDecision, KindCommand, KindConfirmation, KindRefusal, KindOverride, KindInstallation, KindAlarm, KindNote, KindShield, KindShielding, KindClaim}
 
 // Body is the content of a record. It must marshal to a JSON object with no
 // field named seq, time, kind or hash.

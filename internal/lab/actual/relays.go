@@ -15,6 +15,9 @@ const (
 	coolingS      = 10.0
 )
 
+// PickupLoading is the share of its rating that a branch must pass to trip.
+const PickupLoading = pickupLoading
+
 // stagesHz are the frequencies below which a stage of an island's load is shed, after stageDelay.
 var stagesHz = [...]float64{59.3, 59.0, 58.7, 58.4, 58.1}
 

@@ -43,11 +43,32 @@ func (s *Scenario) Play(ctx context.Context, plant *simplant.Plant, baseLink sim
 			p.begin(m.step)
 		}
 		p.settle(step)
+		p.publish()
 		if text := step.describe(s.grid, m.ends); text != "" {
 			tell(text)
 		}
 	}
 	tell("the timeline of " + s.Name + " is over")
+}
+
+// ActiveSteps returns the numbers, counted from 1, of the steps that are being played and that keep
+// something in force. A step that only speaks, restores or begins a compromise keeps nothing. The slice is shared.
+func (s *Scenario) ActiveSteps() []int {
+	if s == nil || s.inForce.Load() == nil {
+		return nil
+	}
+	return *s.inForce.Load()
+}
+
+func (p *player) publish() {
+	var numbers []int
+	for _, i := range p.active {
+		if s := p.Steps[i]; len(s.Alerts)+len(s.Falsify)+len(s.Trip) > 0 || s.Inject != nil || s.Link != nil || s.Load != nil {
+			numbers = append(numbers, i+1)
+		}
+	}
+	slices.Sort(numbers)
+	p.inForce.Store(&numbers)
 }
 
 // begin cannot fail, since Load has checked the step.

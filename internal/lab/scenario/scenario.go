@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/sazt/sazt/internal/config"
@@ -29,49 +30,76 @@ const (
 
 // Scenario is the content of a file.
 type Scenario struct {
-	Version int    `yaml:"version"`
-	Name    string `yaml:"name"`
+	// Version is the file's format, which is 1.
+	Version int `yaml:"version"`
+	// Name is shown on the console, with the score and in the debrief.
+	Name string `yaml:"name"`
 	// About says in one line what the scenario teaches.
 	About string `yaml:"about"`
-	// Base is the built-in scenario that runs beneath the steps.
-	Base  string `yaml:"base"`
+	// Base is the plant's own scenario that runs beneath the steps: quiet or fdia.
+	Base string `yaml:"base"`
+	// Duration is when the scoring ends. Without it, the scoring lasts as long as the plant runs.
+	Duration time.Duration `yaml:"duration"`
+	// Steps are what the plant does, up to 1,000 of them.
 	Steps []Step `yaml:"steps"`
+	// Objectives are what the trainees are to do, up to 100 of them.
+	Objectives []Objective `yaml:"objectives"`
 
 	grid *grid.Grid
+	// inForce has the numbers that ActiveSteps returns.
+	inForce atomic.Pointer[[]int]
 }
 
-// Step is what happens at one moment. With For, all of it but a compromise and a
-// restoration is undone that much later.
+// Step is what happens at one moment.
 type Step struct {
-	At  *time.Duration `yaml:"at"`
-	For time.Duration  `yaml:"for"`
+	// At is the time from the start. Every step needs it.
+	At *time.Duration `yaml:"at"`
+	// For undoes the step after this long. A compromise runs its own course, and a restoration stands.
+	For time.Duration `yaml:"for"`
 	// Say is printed for the instructor, and shown in the debrief.
 	Say string `yaml:"say"`
-	// Compromise and Alerts name meters, or generators for the meters at their stations.
+	// Compromise hands meters to the model's adversary, which spreads, lies a little and draws alerts.
+	// A generator's name stands for the meters at its station.
 	Compromise []string `yaml:"compromise"`
-	Alerts     []string `yaml:"alerts"`
-	// Falsify adds to the readings of meters, each in its own unit.
+	// Alerts has the detector flag these meters, or those at a generator's station, in each epoch, whatever the truth.
+	Alerts []string `yaml:"alerts"`
+	// Falsify adds an amount to each named meter's readings, unseen by the detector.
+	// The amount is in the meter's own unit: MW, Mvar or per unit.
 	Falsify map[string]float64 `yaml:"falsify"`
-	Inject  *Injection         `yaml:"inject"`
-	Link    *Link              `yaml:"link"`
-	Load    *float64           `yaml:"load"`
-	// Trip and Restore name branches and generators. Restore also takes all, which reconnects shed load too.
-	Trip    []string `yaml:"trip"`
+	// Inject makes load seem to have moved between two buses, on every meter that would see it, so that it leaves no residual.
+	Inject *Injection `yaml:"inject"`
+	// Link slows one device's emulated link. Where steps overlap, the latest holds.
+	Link *Link `yaml:"link"`
+	// Load steps the demand and its forecast to a multiple of the base, from 0.5 to 1.5. Where steps overlap, the latest holds.
+	Load *float64 `yaml:"load"`
+	// Trip opens branches and stops generators, such as 2-6 and gen-5, until the step ends or they are restored.
+	Trip []string `yaml:"trip"`
+	// Restore brings branches and generators back, whatever took them out. The name all brings
+	// back everything, with the load that relays have shed.
 	Restore []string `yaml:"restore"`
 }
 
-// Injection makes load seem to have moved between two buses, on every meter
-// that would see it, so that it leaves no residual.
+// Injection is a faked move of load. On AC physics the plant solves two power flows at each scan, with the
+// true loads and with the moved ones, and adds their difference to the readings. So reactive and voltage meters
+// lie too, and the lie follows the grid. On DC physics, or if the moved load has no AC solution, it adds the
+// linear model's difference, which on AC physics does leave a residual.
 type Injection struct {
-	FromBus int     `yaml:"from_bus"`
-	ToBus   int     `yaml:"to_bus"`
-	MW      float64 `yaml:"mw"`
+	// FromBus is the number of the bus that seems to draw less.
+	FromBus int `yaml:"from_bus"`
+	// ToBus is the number of the bus that seems to draw more. Choose two buses that have load, since
+	// the AC estimator knows that a bus with no load and no generator injects nothing.
+	ToBus int `yaml:"to_bus"`
+	// MW is how much load seems to move.
+	MW float64 `yaml:"mw"`
 }
 
 // Link slows one device's link.
 type Link struct {
-	Device string        `yaml:"device"`
-	Delay  time.Duration `yaml:"delay"`
+	// Device is the name of an emulated device.
+	Device string `yaml:"device"`
+	// Delay is the emulated delay each way, up to 5 s.
+	Delay time.Duration `yaml:"delay"`
+	// Jitter is how far that delay may vary, either way.
 	Jitter time.Duration `yaml:"jitter"`
 }
 
@@ -90,12 +118,21 @@ func load(name string, g *grid.Grid, cfg *config.Config, decode func(*Scenario) 
 		return nil, doc.Errorf("version", "this sazt reads scenario format %d; start the file with `version: %[1]d`", Version)
 	case strictyaml.Choose(&s.Base, []byte(s.Base), "quiet", "fdia") != nil:
 		return nil, doc.Errorf("base", "%v", simplant.CheckScenario(s.Base))
-	case len(s.Steps) == 0 || len(s.Steps) > maxSteps:
+	case len(s.Steps)+len(s.Objectives) == 0 || len(s.Steps) > maxSteps:
 		return nil, doc.Errorf("steps", "there are %d steps; give 1 to %d", len(s.Steps), maxSteps)
+	case len(s.Objectives) > maxObjectives:
+		return nil, doc.Errorf("objectives", "there are %d objectives; give up to %d", len(s.Objectives), maxObjectives)
 	}
 	for i := range s.Steps {
 		if key, err := s.Steps[i].check(g, cfg); err != nil {
 			return nil, doc.Errorf(fmt.Sprintf("steps.%d.%s", i, key), "%v", err)
+		}
+	}
+	for i := range s.Objectives {
+		at := fmt.Sprintf("objectives.%d.", i)
+		c := objectiveCheck{Objective: &s.Objectives[i], scenario: s, grid: g, config: cfg, has: func(key string) bool { return doc.Has(at + key) }}
+		if key, err := c.check(); err != nil {
+			return nil, doc.Errorf(at+key, "%v", err)
 		}
 	}
 	return s, nil
