@@ -41,7 +41,7 @@ func timeEach(exchange func(i int) error) ([]float64, error) {
 	return took[warmUp:], nil
 }
 
-// againstHAProxy has the gateway and a proxy take turns at one device, and swaps their order each round.
+// againstHAProxy has the gateway and a proxy take turns at one device.
 func (b *bench) againstHAProxy(gateway, device string, round func(c *contender, device string) error) (ours, theirs *contender, err error) {
 	proxy, proxyAddress, err := b.startHAProxy(device)
 	if err != nil {
@@ -49,14 +49,18 @@ func (b *bench) againstHAProxy(gateway, device string, round func(c *contender, 
 	}
 	defer proxy.stop()
 	ours, theirs = &contender{address: gateway, clamps: true}, &contender{address: proxyAddress}
-	order := []*contender{ours, theirs}
+	return ours, theirs, b.takeTurns(func(c *contender) error { return round(c, device) }, ours, theirs)
+}
+
+// takeTurns gives each contender a turn in each round, and swaps their order between rounds.
+func (b *bench) takeTurns(round func(*contender) error, order ...*contender) error {
 	for range b.rounds {
 		for _, c := range order {
-			if err := round(c, device); err != nil {
-				return nil, nil, err
+			if err := round(c); err != nil {
+				return err
 			}
 		}
 		slices.Reverse(order)
 	}
-	return ours, theirs, nil
+	return nil
 }

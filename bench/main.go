@@ -64,7 +64,7 @@ func (b *bench) ratio(work, target string, meets func(float64) bool, ours, their
 
 func main() {
 	rounds := flag.Int("rounds", 9, "how often the quick measurements are repeated; the slow ones take a third as many")
-	only := flag.String("only", "modbus,iec104,dnp3,allocations,flow,estimate,campaign,epoch,growth,clients", "the parts to run")
+	only := flag.String("only", "modbus,iec104,dnp3,capture,allocations,flow,estimate,campaign,epoch,growth,clients", "the parts to run")
 	flag.Parse()
 	if err := run(max(*rounds, 1), strings.Split(*only, ",")); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
@@ -85,7 +85,7 @@ func run(rounds int, only []string) error {
 		return fmt.Errorf("building sazt: %w\n%s", err, output)
 	}
 	parts := map[string]func() error{
-		"modbus": b.modbus, "iec104": b.telecontrol(field.IEC104, "IEC 104"), "dnp3": b.telecontrol(field.DNP3, "DNP3"),
+		"modbus": b.modbus, "capture": b.capture, "iec104": b.telecontrol(field.IEC104, "IEC 104"), "dnp3": b.telecontrol(field.DNP3, "DNP3"),
 		"allocations": b.allocations, "flow": b.flow, "estimate": b.estimate, "campaign": b.campaigns, "epoch": b.liveEpoch, "growth": b.growth, "clients": b.manyClients,
 	}
 	for _, name := range only {

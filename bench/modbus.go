@@ -25,6 +25,9 @@ var (
 	readSetpoint = request{[]byte{0, 1, 0, 0, 0, 6, 102, 3, 0, 0, 0, 2}, 13}
 )
 
+// clampedWrites ask for too much and too little in turn.
+var clampedWrites = []request{writeSetpoint(excessMW), writeSetpoint(-excessMW)}
+
 type request struct {
 	frame  []byte
 	answer int
@@ -103,7 +106,7 @@ func modbusRound(c *contender, device string) error {
 	}
 	// The gateway clamps each write to one end of the envelope or the other.
 	// The rest write what the device holds, which is the same work for it.
-	writes := []request{writeSetpoint(excessMW), writeSetpoint(-excessMW)}
+	writes := clampedWrites
 	if !c.clamps {
 		direct, err := dial(device)
 		if err != nil {

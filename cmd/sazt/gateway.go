@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sazt/sazt/gateway"
+	"github.com/sazt/sazt/internal/lab/dataset"
 	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/statedir"
 )
@@ -25,6 +26,7 @@ func gatewayCommand() *cobra.Command {
 	fieldFile := cmd.Flags().String("field", "", "the `file` that the plant wrote (default: field.json in the state directory)")
 	wait := cmd.Flags().Duration("wait", time.Minute, "how long to wait for that file to appear")
 	zone := cmd.Flags().String("zone", "", "run only the edge of this zone of the configuration's cluster")
+	capture := newCaptureFlags(cmd, "write the traffic, with its verdicts, to this new pcapng `file`, or into this folder")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		reloads := catchReloads()
 		cfg, err := s.load()
@@ -42,11 +44,16 @@ func gatewayCommand() *cobra.Command {
 		} else if *fieldFile != "" {
 			return usagef("--field names an emulated plant's file, and the configuration has `plant: none`; leave it out")
 		}
-		g, err := gateway.Start(cmd.Context(), gateway.Options{StateDir: *s.stateDir, FieldFile: path, Zone: *zone, Config: &cfg, Grid: s.grid, Log: newLogger()})
+		if err := capture.open(dataset.Packets); err != nil {
+			return err
+		}
+		defer capture.close()
+		g, err := gateway.Start(cmd.Context(), gateway.Options{StateDir: *s.stateDir, FieldFile: path, Zone: *zone, Config: &cfg, Grid: s.grid, Capture: capture.packets(), Log: newLogger()})
 		if err != nil {
 			return err
 		}
 		defer g.Close()
+		capture.begin()
 		return serve(cmd.Context(), g, s, cfg, reloads, s.describePlant("the plant of "+path))
 	}
 	return cmd

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sazt/sazt/hil"
+	"github.com/sazt/sazt/internal/lab/dataset"
 )
 
 func upCommand() *cobra.Command {
@@ -14,13 +15,20 @@ func upCommand() *cobra.Command {
 		Example: "  sazt up\n  sazt up --scenario quiet --dispatch external",
 	}
 	s := newSettings(cmd).withState(cmd).withGateway(cmd).withPlant()
+	capture := newCaptureFlags(cmd, "write the traffic, with its verdicts, to this new pcapng `file`, or into this folder; the truth and the attack's labels go beside it")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		reloads := catchReloads()
 		cfg, err := s.load()
 		if err != nil {
 			return err
 		}
-		bench, err := hil.Up(cmd.Context(), s.bench(&cfg))
+		if err := capture.open(dataset.Packets); err != nil {
+			return err
+		}
+		defer capture.close()
+		o := s.bench(&cfg)
+		o.Capture = capture.packets()
+		bench, err := hil.Up(cmd.Context(), o)
 		if err != nil {
 			return err
 		}
@@ -30,6 +38,7 @@ func upCommand() *cobra.Command {
 			return err
 		}
 		defer stop()
+		capture.begin()
 		return serve(cmd.Context(), bench.Gateway, s, cfg, reloads, s.describePlant(fmt.Sprintf("an emulated grid, scenario %s", s.scenario)))
 	}
 	return cmd

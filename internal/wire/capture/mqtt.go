@@ -3,7 +3,6 @@ package capture
 import (
 	"bytes"
 	"encoding/binary"
-	"slices"
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
 )
@@ -45,7 +44,7 @@ func soundMQTT(packet []byte, opening bool) bool {
 	}
 	switch kind {
 	case packets.Connect:
-		_, sound := passwordField(body)
+		_, sound := redactLogin(body)
 		return sound && flags == 0
 	case packets.Publish:
 		_, whole := skipField(body)
@@ -62,39 +61,53 @@ func soundMQTT(packet []byte, opening bool) bool {
 	return false
 }
 
-// passwordField returns the last field of a CONNECT's body if that is a password. Only
-// in a well-formed one of MQTT 3.1.1 is it known where the password is, so no other is sound.
-func passwordField(body []byte) (field []byte, sound bool) {
-	const hasUser, hasPassword, hasWill, flagsAndKeepAliveBytes = 0x80, 0x40, 0x04, 3
-	rest, sound := bytes.CutPrefix(body, []byte("\x00\x04MQTT\x04"))
-	if !sound || len(rest) < flagsAndKeepAliveBytes {
+// loginMark begins the body of a CONNECT of MQTT 3.1.1.
+var loginMark = []byte("\x00\x04MQTT\x04")
+
+// redactLogin returns a CONNECT's body with no password. The message of a will goes too, since wrong flags would make
+// the password pass for one. Only in a well-formed body of MQTT 3.1.1 is it known where they are, so no other is sound.
+func redactLogin(body []byte) (redacted []byte, sound bool) {
+	const hasUser, hasPassword, hasWill = 0x80, 0x40, 0x04
+	fixedBytes := len(loginMark) + 3 // with the flags and the keep-alive
+	if len(body) < fixedBytes || !bytes.HasPrefix(body, loginMark) {
 		return nil, false
 	}
-	flags, rest := rest[0], rest[flagsAndKeepAliveBytes:]
-	const clientID = true
-	for _, present := range [...]bool{clientID, flags&hasWill != 0, flags&hasWill != 0, flags&hasUser != 0} {
-		if present && sound {
-			rest, sound = skipField(rest)
+	has := func(flag byte) bool { return body[len(loginMark)]&flag != 0 }
+	redacted, rest := bytes.Clone(body[:fixedBytes]), body[fixedBytes:]
+	for _, field := range [...]struct{ present, secret bool }{
+		{present: true}, // the client id
+		{present: has(hasWill)},
+		{present: has(hasWill), secret: true},
+		{present: has(hasUser)},
+		{present: has(hasPassword), secret: true},
+	} {
+		after, whole := skipField(rest)
+		switch {
+		case !field.present:
+			continue
+		case !whole:
+			return nil, false
+		case field.secret:
+			redacted = append(append(redacted, 0, byte(len(standIn))), standIn...)
+		default:
+			redacted = append(redacted, rest[:len(rest)-len(after)]...)
 		}
+		rest = after
 	}
-	if sound && flags&hasPassword != 0 {
-		field = rest
-		rest, sound = skipField(rest)
-	}
-	return field, sound && len(rest) == 0
+	return redacted, len(rest) == 0
 }
 
-func redactMQTT(packet []byte) []byte {
-	if packet[0]>>4 != packets.Connect {
-		return packet
+// redact returns a copy of a sound message that holds no login's password, even if the login has passed for another message.
+func redact(p Protocol, message []byte) []byte {
+	if p == MQTT && message[0]>>4 == packets.Connect {
+		body, _ := redactLogin(mqttBody(message))
+		return append(binary.AppendUvarint([]byte{message[0]}, uint64(len(body))), body...)
 	}
-	body := mqttBody(packet)
-	password, _ := passwordField(body)
-	if password == nil {
-		return packet
+	message = bytes.Clone(message)
+	if _, login, found := bytes.Cut(message, loginMark); found {
+		overwrite(login)
 	}
-	body = slices.Concat(body[:len(body)-len(password)], []byte{0, byte(len(standIn))}, []byte(standIn))
-	return append(binary.AppendUvarint([]byte{packet[0]}, uint64(len(body))), body...)
+	return message
 }
 
 func asksMQTT(packet []byte) bool {

@@ -31,13 +31,11 @@ type grammar struct {
 	handled func(message []byte) bool
 	// asks, if set, picks those of them that are requests, and so are allowed unless they are refused.
 	asks func(message []byte) bool
-	// redact, if set, returns a message without its password.
-	redact func(message []byte) []byte
 }
 
 var grammars = map[Protocol]*grammar{
 	Modbus: {port: 502, measure: measureModbus},
-	MQTT:   {port: 1883, measure: measureMQTT, sound: soundMQTT, asks: asksMQTT, redact: redactMQTT},
+	MQTT:   {port: 1883, measure: measureMQTT, sound: soundMQTT, asks: asksMQTT},
 	IEC104: {port: 2404, measure: measureIEC104, handled: func(frame []byte) bool { return frame[2]&1 == 0 }},
 	DNP3:   {port: 20000, measure: measureDNP3, asks: asksDNP3},
 }

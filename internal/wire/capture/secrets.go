@@ -19,7 +19,13 @@ func (s *secrets) learn(listed []string) {
 	}
 }
 
-// blot overwrites each secret in data with asterisks.
+func overwrite(secret []byte) {
+	for i := range secret {
+		secret[i] = '*'
+	}
+}
+
+// blot overwrites each secret in data.
 func (s *secrets) blot(data []byte) []byte {
 	for _, secret := range s.texts {
 		for rest := data; len(rest) >= len(secret); {
@@ -27,7 +33,7 @@ func (s *secrets) blot(data []byte) []byte {
 			if at < 0 {
 				break
 			}
-			copy(rest[at:], bytes.Repeat([]byte("*"), len(secret)))
+			overwrite(rest[at:][:len(secret)])
 			rest = rest[at+len(secret):]
 		}
 	}

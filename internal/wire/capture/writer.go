@@ -1,7 +1,6 @@
 package capture
 
 import (
-	"bytes"
 	"fmt"
 	"strconv"
 	"time"
@@ -26,7 +25,7 @@ var preface = []string{
 	"Real: each message's bytes, and the time at which the gateway read it or began to send it.",
 	"Synthesised: all IP and TCP headers, addresses, ports, handshakes and closes, and the cut into one packet for each message. " +
 		"The gateway is 10.0/16, clients are 10.1/16 and devices 10.2/16. The comment on each SYN has the real addresses.",
-	"Changed: TLS is shown decrypted. MQTT passwords read \"" + standIn + "\", and the gateway's secrets anywhere else are asterisks. " +
+	"Changed: TLS is shown decrypted. MQTT passwords and wills read \"" + standIn + "\", and the gateway's secrets anywhere else are asterisks. " +
 		"Bytes that are not of a port's protocol are left out, and counted on the FIN.",
 	"Not recorded: HTTP, a cluster's own traffic, and Modbus RTU.",
 }
@@ -103,11 +102,8 @@ func (w *writer) take(b *batch, last bool) {
 func (w *writer) hold(e event, message []byte) *packet {
 	p, g, f := &packet{event: e}, grammars[e.tap.link.Protocol], &e.tap.flow
 	if len(message) > 0 {
-		if g.redact != nil {
-			message = g.redact(message)
-		}
 		p.asks = e.kind == requested && (g.asks == nil || g.asks(message))
-		p.message = w.secrets.blot(bytes.Clone(message))
+		p.message = w.secrets.blot(redact(e.tap.link.Protocol, message))
 	}
 	if p.waits = e.kind == requested; p.waits {
 		if f.undecided == nil {
