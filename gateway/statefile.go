@@ -19,7 +19,7 @@ import (
 // The latest snapshot is replaced without a sync, which is enough for a crash. A
 // power cut may leave that file old or empty, so what is synced is a copy.
 const (
-	latestFile = "state.json"
+	latestFile = statedir.StateFile
 	syncedFile = "state.synced.json"
 
 	stateFormat = 1

@@ -48,11 +48,7 @@ func run() int {
 
 	// Whatever fails before a command starts to run is wrong usage.
 	started := false
-	root := group("sazt", "A hardware-in-the-loop gateway for Safety-Aware Zero Trust",
-		upCommand(), plantCommand(), scenarioCommand(), exerciseCommand(), gatewayCommand(), statusCommand(), modeCommand(), breakerCommand(), mapCommand(), auditCommand(),
-		campaignCommand(), measureCommand(), drillCommand(), configCommand(), commissionCommand(), gridCommand(), certsCommand(), engineCommand(), natsCommand(), healthCommand(), versionCommand())
-	root.Example = "  sazt up"
-	root.SilenceErrors, root.SilenceUsage = true, true
+	root := rootCommand()
 	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
 
 	cmd, err := root.ExecuteContextC(ctx)
@@ -67,6 +63,21 @@ func run() int {
 		return exitUsage
 	}
 	return exitFailure
+}
+
+func rootCommand() *cobra.Command {
+	root := group("sazt", "A hardware-in-the-loop gateway for Safety-Aware Zero Trust",
+		upCommand(), plantCommand(), scenarioCommand(), exerciseCommand(), gatewayCommand(), statusCommand(), modeCommand(), breakerCommand(), mapCommand(), auditCommand(),
+		campaignCommand(), measureCommand(), drillCommand(), configCommand(), commissionCommand(), gridCommand(), certsCommand(), engineCommand(), natsCommand(), healthCommand(), versionCommand(), manPageCommand())
+	root.Long = "sazt stands between a power grid's devices and the programs that read and command them.\n" +
+		"It trusts each meter and generator only as far as the evidence and the grid's safety allow.\n" +
+		"It is made for testbeds, and is not a certified safety system."
+	root.Example = "  sazt up"
+	root.SilenceErrors, root.SilenceUsage = true, true
+	versionFlag(root)
+	groupHelp(root)
+	addCompletions(root)
+	return root
 }
 
 // group is a command that only holds others.

@@ -14,6 +14,8 @@ const (
 	EndpointsFile   = "endpoints.json"
 	CredentialsFile = "credentials.json"
 	FieldFile       = "field.json"
+	// StateFile has the modes and beliefs of the last epoch.
+	StateFile = "state.json"
 	// MapFile has the registers and topics of a running gateway, for `sazt map`.
 	MapFile = "map.json"
 )

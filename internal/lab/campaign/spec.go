@@ -107,10 +107,7 @@ func (s Spec) Check() error {
 	if _, err := timing.Open(s.Timing); err != nil {
 		return err
 	}
-	var names []string
-	for _, r := range s.allRows() {
-		names = append(names, r.name)
-	}
+	names := s.RowNames()
 	for _, name := range s.Only {
 		if !slices.Contains(names, name) {
 			return fmt.Errorf("campaign %s has no row %q; use %s", s.Name, name, strings.Join(names, ", "))
@@ -134,6 +131,14 @@ type row struct {
 }
 
 const calibrationRow = "calibration"
+
+// RowNames lists what Only may hold.
+func (s Spec) RowNames() (names []string) {
+	for _, r := range s.allRows() {
+		names = append(names, r.name)
+	}
+	return names
+}
 
 func (s Spec) allRows() []row {
 	switch s.Name {

@@ -75,10 +75,7 @@ func (s Spec) Check() error {
 	if s.Episodes < 1 || s.Episodes > campaign.MaxEpisodes {
 		return fmt.Errorf("--episodes %d is out of range; use 1 to %d", s.Episodes, campaign.MaxEpisodes)
 	}
-	var names []string
-	for _, r := range allRows() {
-		names = append(names, r.name())
-	}
+	names := RowNames()
 	for _, name := range s.Only {
 		if !slices.Contains(names, name) {
 			return fmt.Errorf("campaign %s has no row %q; use %s", s.Name, name, strings.Join(names, ", "))
@@ -115,6 +112,14 @@ func allRows() (rows []row) {
 		rows = append(rows, row{c, false}, row{c, true})
 	}
 	return rows
+}
+
+// RowNames lists what a Spec's Only may hold.
+func RowNames() (names []string) {
+	for _, r := range allRows() {
+		names = append(names, r.name())
+	}
+	return names
 }
 
 func (s Spec) rows() []row {
