@@ -30,7 +30,7 @@ services:
 
   plant:
     <<: *sazt
-    command: [plant, --config, /etc/sazt.yaml, --scenario-dir, /scenarios, --scenario, "${SAZT_SCENARIO:-fdia}"]
+    command: [plant, --config, /etc/sazt.yaml, --scenario-dir, /scenarios, --scenario, "${SAZT_SCENARIO:-fdia}", "--capture=${SAZT_CAPTURE:-}"]
     depends_on:
       scenario: {condition: service_completed_successfully}
     networks: [field]
@@ -41,7 +41,7 @@ services:
 
   gateway:
     <<: *sazt
-    command: [gateway, --config, /etc/sazt.yaml, --field, /plant/field.json, --dispatch, "${SAZT_DISPATCH:-internal}"]
+    command: [gateway, --config, /etc/sazt.yaml, --field, /plant/field.json, --dispatch, "${SAZT_DISPATCH:-internal}", "--capture=${SAZT_CAPTURE:-}"]
     depends_on:
       plant: {condition: service_healthy}
     networks: [field, control]

@@ -91,6 +91,9 @@ func (g *Gateway) newSecrets() func() []string {
 		if changed(filepath.Join(g.stateDir, statedir.CredentialsFile)) {
 			credentials, _ := statedir.ReadCredentials(g.stateDir) // The registry reports a file that is damaged.
 			secrets = slices.AppendSeq(append(secrets, credentials.OperatorToken, credentials.ViewerToken), maps.Values(credentials.MQTT))
+			for _, trainee := range credentials.Trainees {
+				secrets = append(secrets, trainee.Password)
+			}
 		}
 		if changed(fieldFile) {
 			plant, _ := field.ReadFile(fieldFile)

@@ -8,6 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sazt/sazt/internal/lab/dataset"
+	"github.com/sazt/sazt/internal/lab/scenario"
+	"github.com/sazt/sazt/simplant"
 )
 
 // captureFlags are --capture and its cap, with the files once they are open.
@@ -53,6 +55,18 @@ func (c *captureFlags) begin() {
 	if c.begun = true; c.files != nil {
 		newLogger().Info(fmt.Sprintf("capturing up to %d MiB to %s", c.capMiB, strings.Join(c.files.Paths(), ", ")))
 	}
+}
+
+// recordTruth writes the tables until stop is called, if there are any. stopped hears why they end early.
+func (c *captureFlags) recordTruth(plant *simplant.Plant, exercise *scenario.Scenario, stopped func(error)) (stop func()) {
+	if c.files == nil || plant == nil {
+		return func() {}
+	}
+	var steps func() []int
+	if exercise != nil {
+		steps = exercise.ActiveSteps
+	}
+	return c.files.RecordTruth(plant, steps, stopped)
 }
 
 func (c *captureFlags) close() {

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sazt/sazt/hil"
+	"github.com/sazt/sazt/internal/lab/dataset"
 	"github.com/sazt/sazt/internal/statedir"
 )
 
@@ -17,6 +18,7 @@ func plantCommand() *cobra.Command {
 	}
 	s := newSettings(cmd).withState(cmd).withPlant()
 	record := cmd.Flags().Bool("record", false, "append each write that takes effect to writes.jsonl in the state directory")
+	capture := newCaptureFlags(cmd, "write the truth and the attack's labels to `name`.truth.csv and name.labels.csv, or into this folder")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		cfg, err := s.load()
 		if err != nil {
@@ -28,6 +30,10 @@ func plantCommand() *cobra.Command {
 		if s.setup.Notice != "" {
 			newLogger().Info("notice: " + s.setup.Notice)
 		}
+		if err := capture.open(dataset.Truth, dataset.Labels); err != nil {
+			return err
+		}
+		defer capture.close()
 		plant, err := hil.StartPlant(cmd.Context(), s.bench(&cfg))
 		if err != nil {
 			return err
@@ -45,6 +51,10 @@ func plantCommand() *cobra.Command {
 			return err
 		}
 		defer stop()
+		capture.begin()
+		defer capture.recordTruth(plant, s.exercise, func(cause error) {
+			newLogger().Warn("alarm: the capture has stopped, and the plant goes on: " + cause.Error())
+		})()
 		shared := ""
 		for _, name := range []string{"ports", "epoch", "config", "grid", "link", "link-delay", "link-jitter"} {
 			if flag := s.flags.Lookup(name); flag.Changed {

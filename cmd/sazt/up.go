@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sazt/sazt/hil"
+	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/lab/dataset"
 )
 
@@ -22,7 +23,11 @@ func upCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if err := capture.open(dataset.Packets); err != nil {
+		parts := []dataset.Part{dataset.Packets}
+		if cfg.Plant != config.NoPlant {
+			parts = append(parts, dataset.Truth, dataset.Labels)
+		}
+		if err := capture.open(parts...); err != nil {
 			return err
 		}
 		defer capture.close()
@@ -39,6 +44,7 @@ func upCommand() *cobra.Command {
 		}
 		defer stop()
 		capture.begin()
+		defer capture.recordTruth(bench.Plant, s.exercise, func(error) {})() // The packets stop too, and the gateway raises the alarm.
 		return serve(cmd.Context(), bench.Gateway, s, cfg, reloads, s.describePlant(fmt.Sprintf("an emulated grid, scenario %s", s.scenario)))
 	}
 	return cmd

@@ -37,9 +37,9 @@ const (
 	maxSegmentBytes = 32 << 10
 )
 
-// widestWindow is the option that scales a window to 1 GiB. No bare acknowledgements are
-// made up, so with a narrow one an end that only listens would seem to have stalled the other.
-var widestWindow = []byte{1, 3, 3, 14}
+// openingOptions give the largest segment, and scale the window to 1 GiB. No bare acknowledgements
+// are made up, so with a narrow window an end that only listens would seem to have stalled the other.
+var openingOptions = []byte{2, 4, maxSegmentBytes >> 8, 0, 1, 3, 3, 14}
 
 // AppendOpen appends the handshake, with the comments on its first packet.
 func (c *Connection) AppendOpen(file []byte, at time.Time, comments ...string) []byte {
@@ -67,7 +67,7 @@ func (c *Connection) appendSegment(file []byte, at time.Time, from End, flags by
 	const versionAndLength, dontFragment, timeToLive, protocolTCP = 0x45, 0x40, 64, 6
 	var options []byte
 	if flags&flagSYN != 0 {
-		options = widestWindow
+		options = openingOptions
 	}
 	source, target := c.Addresses[from], c.Addresses[from.Other()]
 	sourceIP, targetIP := source.Addr().As4(), target.Addr().As4()
