@@ -15,7 +15,7 @@ import (
 func measureCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "measure", Short: "Time authorization, activation, rules and telemetry on a testbed of its own", Args: cobra.NoArgs,
-		Example: "  sazt measure --link cellular --out cellular",
+		Example: "  sazt measure --link cellular --out cellular\n  sazt measure --tls --shield --cluster --protocols iec104,dnp3 --out costs",
 	}
 	var o measure.Options
 	s, asJSON := newSettings(cmd), jsonFlag(cmd)
@@ -24,6 +24,10 @@ func measureCommand() *cobra.Command {
 	s.flags.Float64Var(&o.RatePerS, "rate", 0, "commands a second on each path (default 200, or what a slow link carries)")
 	s.flags.IntVar(&o.Clients, "clients", 0, "background clients, each reading ten times a second")
 	s.flags.StringSliceVar(&o.Protocols, "protocols", nil, "also measure these `protocols`, as clients and as emulated devices: iec104, dnp3")
+	s.flags.BoolVar(&o.TLS, "tls", false, "go through the TLS listeners, and find what a handshake and a request cost there")
+	s.flags.BoolVar(&o.Shield, "shield", false, "also find what the shield costs, against a twin gateway that has it off")
+	s.flags.BoolVar(&o.Cluster, "cluster", false, "also find what a cluster costs, with an edge, an engine and a NATS node on loopback")
+	s.flags.Uint64Var(&o.Seed, "seed", 1, "the seed of the order in which each pair of commands is sent")
 	s.flags.BoolVar(&o.MoveReal, "move-real-setpoints", false, "also measure the real generators of --config, moving each a little within its envelope and putting it back")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if o.Config, err = s.load(); err != nil {
@@ -42,7 +46,11 @@ func measureCommand() *cobra.Command {
 		var bar *progress
 		o.Ready = func(b *hil.Bench) {
 			at := b.Gateway.Endpoints()
-			fmt.Fprintf(os.Stderr, "Measuring through Modbus %s and MQTT %s.\n", at.ModbusControl, at.MQTT)
+			modbus, mqtt := at.ModbusControl, at.MQTT
+			if o.TLS {
+				modbus, mqtt = at.ModbusTLS, at.MQTTTLS
+			}
+			fmt.Fprintf(os.Stderr, "Measuring through Modbus %s and MQTT %s.\n", modbus, mqtt)
 			bar = newProgress(o.Steps(), "measure")
 		}
 		o.Progress = func() { bar.step() }

@@ -41,12 +41,15 @@ func requireInFields(text json.RawMessage, t reflect.Type, path string) error {
 		return err
 	}
 	for f := range t.Fields() {
-		key := f.Tag.Get("json")
+		key, optional := strings.CutSuffix(f.Tag.Get("json"), ",omitempty")
 		value := written[key]
 		for spelling, other := range written { // json.Unmarshal takes a key in any case.
 			if value == nil && strings.EqualFold(spelling, key) {
 				value = other
 			}
+		}
+		if optional && value == nil {
+			continue
 		}
 		if err := requireNumbers(value, f.Type, strings.TrimPrefix(path+"."+key, ".")); err != nil {
 			return err

@@ -51,6 +51,9 @@ type Settings struct {
 	AuditSync     string   `json:"audit_sync"`
 	ScaledForLink bool     `json:"scaled_for_link"`
 	Emulated      Emulated `json:"emulated"`
+	// Seed is that of the schedule. TLS, if the clients used it, says what was agreed.
+	Seed uint64 `json:"seed,omitempty"`
+	TLS  string `json:"tls,omitempty"`
 }
 
 // Emulated lists the delays that were put in, as opposed to found.

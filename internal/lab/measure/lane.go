@@ -34,12 +34,21 @@ type lane struct {
 	baseMW float64
 	stepMW float64
 	sent   int
-	random *rand.Rand
+	// orderedMW is the last setpoint that the gateway took.
+	orderedMW float64
+	random    *rand.Rand
 
 	mu      sync.Mutex
-	outcome *journal.Command
+	account account
 	// effects are an emulated device's stamps, or a real one's read-backs.
-	effects     []simplant.Write
+	effects []simplant.Write
+}
+
+// account is what the gateway's records say of one command.
+type account struct {
+	authorization, queue time.Duration
+	screened             bool
+	// concludedAt is 0 until there is an outcome.
 	concludedAt time.Duration
 }
 
@@ -67,13 +76,27 @@ func (l *lane) run(ctx context.Context, b *bench) (paths []Path, err error) {
 }
 
 func (l *lane) runClient(ctx context.Context, b *bench, protocol field.Protocol) (paths []Path, err error) {
-	sender, err := b.throughGateway(ctx, l, protocol)
+	dial, err := b.wayIn(l, protocol, b.TLS)
+	if err != nil {
+		return nil, err
+	}
+	sender, err := dial(ctx)
 	if err != nil {
 		return nil, err
 	}
 	defer sender.Close()
+	// A real device has no baseline: it may take only one connection, and nothing would clamp the commands.
+	var direct attempt
 	if l.real {
 		defer func() { err = errors.Join(err, l.putBack(context.WithoutCancel(ctx), b, sender)) }()
+	} else {
+		device, err := b.straightToDevice(ctx, l)
+		if err != nil {
+			return nil, err
+		}
+		defer device.Close()
+		// It repeats the gateway's last order, so that the gateway finds no setpoint that it did not give.
+		direct = func() sample { return device.timed(l.orderedMW, nil) }
 	}
 	for _, mode := range slices.Concat(forwardingModes, holdingModes) {
 		p := Path{Protocol: l.Protocol, ClientProtocol: protocol, Mode: mode, Unit: l.Name}
@@ -81,38 +104,17 @@ func (l *lane) runClient(ctx context.Context, b *bench, protocol field.Protocol)
 			return nil, err
 		}
 		if mode.Commandable() {
-			p.Stamp, p.raw = ByDevice, l.send(ctx, b, sender, l.forwarded, nil)
+			p.Stamp = ByDevice
+			p.raw, p.direct = l.forwarded.keep(ctx, l.random, b.Progress, func() sample { return l.command(sender, nil) }, direct)
 			if l.matchEffects(ctx, b, p.raw); l.real {
 				p.Stamp = ByAcknowledgement
 			}
 		} else {
-			p.raw = l.send(ctx, b, sender, l.refused, client.ErrRefused)
+			p.raw, _ = l.refused.keep(ctx, l.random, b.Progress, func() sample { return l.command(sender, client.ErrRefused) }, nil)
 		}
 		paths = append(paths, p)
 	}
 	return paths, ctx.Err()
-}
-
-// runDirect times the same commands without the gateway.
-func (l *lane) runDirect(ctx context.Context, b *bench, paths []Path) error {
-	if l.real {
-		return nil // It may take only one connection, and nothing would clamp the commands.
-	}
-	sender, err := b.straightToDevice(ctx, l)
-	if err != nil {
-		return err
-	}
-	defer sender.Close()
-	if _, err := b.pin(ctx, l, policy.GeneratorFull); err != nil {
-		return err
-	}
-	direct := l.send(ctx, b, sender, l.forwarded, nil)
-	for i := range paths {
-		if paths[i].Mode.Commandable() {
-			paths[i].direct = direct
-		}
-	}
-	return ctx.Err()
 }
 
 // timeHolds imposes each holding mode again and again.
@@ -138,50 +140,32 @@ func (b *bench) pin(ctx context.Context, l *lane, mode policy.GeneratorMode) (ti
 	return now() - start, err
 }
 
-// send keeps to a schedule that is fixed beforehand. Each command has a slot,
-// and a place in it that keeps commands from falling into step with the polls.
-// One that an earlier command holds up is timed from when it was due.
-func (l *lane) send(ctx context.Context, b *bench, sender commander, s schedule, want error) []sample {
-	var samples []sample
-	origin := now()
-	for i := range s.warmUp + s.samples {
-		due := origin + time.Duration((float64(i)+l.random.Float64()/2)*float64(s.interval))
-		held := now() > due
-		if !sleepUntil(ctx, due) {
-			break
-		}
-		l.takeOutcome()
-		c := sample{mw: l.nextMW(), sent: now()}
-		err := sender.set(c.mw)
-		if c.start, c.answered = c.sent, now(); held {
-			c.start = due
-		}
-		if outcome, at := l.takeOutcome(); outcome != nil {
-			if l.real && err == nil {
-				c.activated = at
-			}
-			c.authorization, c.queue = fromMS(outcome.AuthorizationMS), fromMS(outcome.QueueMS)
-		}
-		switch {
-		case errors.Is(err, want):
-		case err == nil:
-			c.failure = "not refused"
-		default:
-			c.failure = err.Error()
-		}
-		if b.Progress(); i >= s.warmUp {
-			samples = append(samples, c)
+// command sends the next setpoint through the gateway. want is the proper outcome.
+func (l *lane) command(sender commander, want error) sample {
+	l.takeAccount()
+	c := sender.timed(l.nextMW(), want)
+	if c.account = l.takeAccount(); c.failure == "" && want == nil {
+		if l.orderedMW = c.mw; l.real {
+			c.activated = c.concludedAt
 		}
 	}
-	return samples
+	return c
 }
 
-func (l *lane) takeOutcome() (*journal.Command, time.Duration) {
+func (l *lane) noteRecord(c journal.Command) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	outcome := l.outcome
-	l.outcome = nil
-	return outcome, l.concludedAt
+	a := &l.account
+	if a.screened = a.screened || c.Shield != nil; c.Phase == journal.Outcome {
+		a.authorization, a.queue, a.concludedAt = fromMS(c.AuthorizationMS), fromMS(c.QueueMS), now()
+	}
+}
+
+func (l *lane) takeAccount() (a account) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	a, l.account = l.account, account{}
+	return a
 }
 
 // matchEffects finds the moment at which the device acted on each sample.
@@ -200,7 +184,8 @@ func (l *lane) matchEffects(ctx context.Context, b *bench, samples []sample) {
 		switch at := slices.IndexFunc(near, func(w simplant.Write) bool { return math.Abs(w.MW-s.mw) < math.Abs(l.stepMW)/2 }); {
 		case at >= 0 && l.real:
 			s.readBack = near[at].At
-		case at >= 0:
+		// With no scan a device acts before it answers, so a later effect is that of the direct repetition.
+		case at >= 0 && (b.Config.Emulate.DeviceScan > 0 || near[at].At <= s.answered):
 			s.activated = near[at].At
 		case s.failure == "":
 			s.failure = "never took effect"

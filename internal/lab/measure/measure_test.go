@@ -102,9 +102,13 @@ func TestStallIsNotHidden(t *testing.T) {
 	t.Parallel()
 	o := options(100)
 	o.Ready = func(b *hil.Bench) {
+		var seen sync.Map // Only a command through the gateway brings a new setpoint.
 		var writes atomic.Int32
 		b.Plant.WatchWrites(func(w simplant.Write) {
-			if w.Device == "gen-2" && writes.Add(1) == 30 {
+			if w.Device != "gen-2" {
+				return
+			}
+			if _, repeated := seen.LoadOrStore(w.MW, true); !repeated && writes.Add(1) == 30 {
 				time.Sleep(200 * time.Millisecond) // The injected stall.
 			}
 		})

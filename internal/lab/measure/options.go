@@ -1,10 +1,12 @@
 // Package measure times a testbed of its own from the outside: each stage of a
 // command, the installation of rules, and the age of telemetry, all on one
-// monotonic clock.
+// monotonic clock. It finds what the gateway, TLS, the shield and a cluster each
+// cost from pairs of samples, with the part and without it, made next to each other in time.
 package measure
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -21,7 +23,7 @@ const (
 	defaultRatePerS = 200
 	// Over a slow link, the default sample count shrinks towards minSamples so
 	// that a phase takes about phaseBudget.
-	minSamples  = 10
+	minSamples  = minPairs
 	phaseBudget = 20 * time.Second
 
 	MaxSamples  = 100_000
@@ -43,6 +45,10 @@ type Options struct {
 	Clients int
 	// Protocols adds iec104, dnp3 or both to Modbus and MQTT, as clients and as emulated devices.
 	Protocols []string
+	// TLS sends the clients through the TLS listeners, and finds what that costs. Shield and Cluster find what those cost.
+	TLS, Shield, Cluster bool
+	// Seed fixes the order within each pair, and each command's place in its slot.
+	Seed uint64
 	// MoveReal lets the run move the setpoints of real generators, a little.
 	MoveReal bool
 	Config   config.Config
@@ -62,6 +68,8 @@ func (o Options) Check() error {
 		return fmt.Errorf("--rate %g is out of range; use 0.01 to %d commands a second", o.RatePerS, MaxRatePerS)
 	case o.Clients < 0 || o.Clients > MaxClients:
 		return fmt.Errorf("--clients %d is out of range; use 0 to %d", o.Clients, MaxClients)
+	case (o.Shield || o.Cluster) && (len(o.Config.Devices) > 0 || o.Config.Brokers.Field != nil):
+		return errors.New("--shield and --cluster run two gateways at once, which must not share real devices or a field broker; leave those out of --config")
 	}
 	for _, name := range o.Protocols {
 		if !field.Protocol(strings.ToLower(strings.TrimSpace(name))).IsTelecontrol() {
@@ -71,16 +79,10 @@ func (o Options) Check() error {
 	return cmp.Or(o.Config.NeedsPlant(), o.Config.Validate())
 }
 
-// schedule is how one phase sends.
-type schedule struct {
-	warmUp, samples int
-	interval        time.Duration
-}
-
 // schedules returns one schedule for commands that reach a device, and one for
 // those that the gateway refuses, which no link slows. Unless a rate is given,
-// commands are at least gap apart.
-func (o Options) schedules(gap time.Duration) (forwarded, refused schedule) {
+// commands are at least gap apart, and there is time for two in each slot if they are paired.
+func (o Options) schedules(gap time.Duration, paired bool) (forwarded, refused schedule) {
 	interval := time.Second / defaultRatePerS
 	if o.RatePerS > 0 {
 		interval = time.Duration(float64(time.Second) / o.RatePerS)
@@ -89,12 +91,15 @@ func (o Options) schedules(gap time.Duration) (forwarded, refused schedule) {
 	if e := o.Config.Emulate; o.RatePerS == 0 {
 		// Polls fill half of a slow connection, and a command that follows another
 		// within one device scan would replace it.
-		forwarded.interval = max(interval, gap, 3*e.RoundTrip(), 5*e.DeviceScan/2)
+		if gap = max(gap, 3*e.RoundTrip(), 5*e.DeviceScan/2); paired {
+			gap *= 2
+		}
+		forwarded.interval = max(interval, gap)
 	}
 	if o.Samples == 0 {
 		forwarded.samples = min(max(int(phaseBudget/forwarded.interval), minSamples), defaultSamples)
 	}
-	forwarded.warmUp = max(forwarded.samples/20, 1)
+	forwarded.warmUp = warmUpFor(forwarded.samples)
 	refused = forwarded
 	refused.interval = interval
 	return forwarded, refused
@@ -104,11 +109,14 @@ func (o Options) schedules(gap time.Duration) (forwarded, refused schedule) {
 func (o Options) Steps() int {
 	steps := 0
 	for _, l := range plannedLanes(o.withDevices()) {
-		phases := len(l.clients) * (len(forwardingModes) + len(holdingModes))
+		phases := len(forwardingModes) + len(holdingModes)
 		if !l.real {
-			phases++ // straight to the device
+			phases += len(forwardingModes) // straight to the device
 		}
-		steps += phases * (l.forwarded.warmUp + l.forwarded.samples)
+		steps += len(l.clients) * phases * l.forwarded.slots()
+	}
+	for _, s := range o.studies() {
+		steps += len(o.clientProtocols())*s.stepsEach + s.stepsBesides
 	}
 	return steps
 }

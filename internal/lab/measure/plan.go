@@ -2,13 +2,14 @@ package measure
 
 import (
 	"maps"
-	"math/rand/v2"
 	"slices"
 	"strings"
 
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/site/field"
 )
+
+var allProtocols = []field.Protocol{field.Modbus, field.MQTT, field.IEC104, field.DNP3}
 
 // addedProtocols are those of Options.Protocols, each once and in a fixed order.
 func (o Options) addedProtocols() []field.Protocol {
@@ -75,11 +76,11 @@ func plannedLanes(o Options) []*lane {
 	var lanes []*lane
 	emulated := map[field.Protocol][]*lane{}
 	for _, d := range config.Layout(&o.Config, o.Grid) {
-		l := &lane{Device: d, values: distinctValues, stepMW: spanMW / distinctValues, random: rand.New(rand.NewPCG(1, uint64(d.Generator)))}
+		l := &lane{Device: d, values: distinctValues, stepMW: spanMW / distinctValues, random: o.tosses(d.Generator)}
 		if spec, setpoint, ok := o.Config.Holder(d.Name + "." + config.SetpointPoint); ok && o.MoveReal && config.Replaces(&o.Config, d) {
 			l.describeReal(o, spec, setpoint)
 		} else if o.movable(d) {
-			l.forwarded, l.refused = o.schedules(0)
+			l.forwarded, l.refused = o.schedules(0, true)
 			emulated[d.Protocol] = append(emulated[d.Protocol], l)
 		}
 		lanes = append(lanes, l)

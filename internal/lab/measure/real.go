@@ -20,7 +20,7 @@ func (l *lane) describeReal(o Options, spec config.Device, setpoint config.Point
 	if format := config.FormatOf(setpoint, site.Setpoint); format.Type.IsWhole() {
 		l.stepMW = math.Abs(format.Scale) * math.Ceil(leastStepMW/math.Abs(format.Scale))
 	}
-	l.forwarded, l.refused = o.schedules(max(realGap, 3*spec.MinWriteInterval))
+	l.forwarded, l.refused = o.schedules(max(realGap, 3*spec.MinWriteInterval), false)
 }
 
 // putBack restores a real generator's setpoint, however the run has ended.

@@ -1,6 +1,7 @@
 package measure
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -9,7 +10,6 @@ import (
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/lab/report"
-	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/policy"
 )
 
@@ -29,21 +29,33 @@ func Files(r *Result) ([]report.File, error) {
 	if err != nil {
 		return nil, err
 	}
+	files := []report.File{
+		report.JSON("timing.json", r.Profile()), report.JSON("results.json", r), r.samplesFile(), r.pairsFile(), activation.File("activation.png"), stages.File("stages.png"),
+	}
+	costs := report.Section{Title: "What each part costs"}
+	for _, table := range r.costTables() {
+		costs.Blocks = append(costs.Blocks, table)
+	}
+	if figure := r.costsFigure(); len(figure.Charts) > 0 {
+		picture, err := figure.Render()
+		if err != nil {
+			return nil, err
+		}
+		files, costs.Blocks = append(files, picture.File("costs.png")), append(costs.Blocks, picture)
+	}
 	tables := r.tables()
 	page := report.Page{
-		Title: "Measured delays", Subtitle: "sazt measure",
+		Title: "Measured delays", Subtitle: "sazt measure", Answer: r.Answer,
 		Notice: "The gateway, its sockets and its audit log are real, and their delays are measured. The grid is simulated, and any link delay or device scan listed below is emulated.",
 		Sections: []report.Section{
+			costs,
 			{Title: "Against the paper's assumptions", Blocks: []report.Block{r.comparison(), activation}},
 			{Title: "Each stage", Blocks: []report.Block{tables[0], stages, tables[1], tables[2]}},
 			{Title: "Conditions", Blocks: []report.Block{report.List(r.conditions())}},
 		},
 		Footer: `The assumed delays are those of Lotto, Brighente and Conti, "Safety-Aware Zero Trust Enforcement for IoT and Cyber-Physical Systems".`,
 	}
-	return []report.File{
-		report.JSON("timing.json", r.Profile()), report.JSON("results.json", r), r.samplesFile(),
-		activation.File("activation.png"), stages.File("stages.png"), {Name: "report.html", Write: page.WriteHTML},
-	}, nil
+	return append(files, report.File{Name: "report.html", Write: page.WriteHTML}), nil
 }
 
 func (r *Result) comparison() report.Table {
@@ -90,14 +102,13 @@ func (r *Result) activationFigure() report.Figure {
 		return f
 	}
 	// So many paths need a chart for each protocol of devices, and one colour for each of clients.
-	protocols := []field.Protocol{field.Modbus, field.MQTT, field.IEC104, field.DNP3}
 	f.Caption = "The share of commands that had taken effect within a delay. Each line is a client's protocol."
-	for _, device := range protocols {
+	for _, device := range allProtocols {
 		for _, mode := range forwardingModes {
 			c := chart(fmt.Sprintf("to %s, %s", device, mode), mode)
 			for i := range r.Paths {
 				if p := &r.Paths[i]; p.Mode == mode && p.Protocol == device {
-					c.Samples = append(c.Samples, series("from "+string(p.ClientProtocol), slices.Index(protocols, p.ClientProtocol), p.activations()))
+					c.Samples = append(c.Samples, series("from "+string(p.ClientProtocol), slices.Index(allProtocols, p.ClientProtocol), p.activations()))
 				}
 			}
 			if len(c.Samples) > 0 {
@@ -109,7 +120,7 @@ func (r *Result) activationFigure() report.Figure {
 }
 
 func (r *Result) stagesFigure() report.Figure {
-	f := report.Figure{Title: "The gateway's share, in full", Columns: 2, Caption: "The gap between the two round trips is what the gateway adds."}
+	f := report.Figure{Title: "Round trips, in full", Columns: 2, Caption: "Commands through the gateway and straight to the device took turns. The table of costs says whether their difference can be told from noise."}
 	for i := range r.Paths {
 		if p := &r.Paths[i]; p.Mode == policy.GeneratorFull {
 			authorization, _ := delays(p.raw, func(s sample) time.Duration { return s.authorization })
@@ -150,8 +161,48 @@ func (r *Result) samplesFile() report.File {
 				}
 				return true
 			}
-			if !rows("gateway", p.raw) || p.Mode == policy.GeneratorFull && !rows("direct", p.direct) {
+			if !rows("gateway", p.raw) || !rows("direct", p.direct) {
 				return
+			}
+		}
+	})
+}
+
+// costsFigure has no chart if no cost has an interval.
+func (r *Result) costsFigure() report.Figure {
+	f := report.Figure{Title: "What each part adds", Columns: 2, Caption: "Dots are medians, and bars 95% intervals. A bar that touches the line at 0 cannot be told from no cost. Each panel has its own scale."}
+	for _, s := range subjects {
+		chart := report.Intervals{Title: string(s.Subject), XLabel: "ms", Zero: true}
+		for _, c := range r.shown(s.Subject) {
+			if c.AddedMS != nil {
+				series := report.Series{Name: cmp.Or(c.route(), "engine to edge"), Colour: report.Colour(max(slices.Index(allProtocols, c.ClientProtocol), 0))}
+				chart.Points = append(chart.Points, report.Interval{Series: series, Mean: *c.AddedMS, Low: c.CI95MS[0], High: c.CI95MS[1]})
+			}
+		}
+		// Sixteen paths are shared among panels, since the tallest panel sets the height of all.
+		for points := range slices.Chunk(chart.Points, len(allProtocols)) {
+			chart.Points = points
+			f.Charts = append(f.Charts, chart)
+		}
+	}
+	return f
+}
+
+func (r *Result) pairsFile() report.File {
+	header := []string{"of", "protocol", "client_protocol", "mode", "pair", "first", "with_ms", "without_ms", "failure"}
+	return report.CSV("pairs.csv", header, func(yield func([]string) bool) {
+		for _, c := range r.Costs {
+			for n, p := range c.pairs {
+				first := "without"
+				if p.withFirst {
+					first = "with"
+				}
+				if !yield([]string{
+					string(c.Of), string(c.Protocol), string(c.ClientProtocol), c.Mode.String(), strconv.Itoa(n), first,
+					report.Number(clock.Milliseconds(p.with)), report.Number(clock.Milliseconds(p.without)), p.failure,
+				}) {
+					return
+				}
 			}
 		}
 	})

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/sazt/sazt/internal/clock"
+	"github.com/sazt/sazt/internal/lab/report"
 	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/timing"
 	"github.com/sazt/sazt/internal/version"
@@ -13,6 +14,10 @@ import (
 
 // Result is a finished run.
 type Result struct {
+	// Answer says in words what Costs and HostLoad show.
+	Answer    report.Answer   `json:"answer"`
+	Costs     []Cost          `json:"costs"`
+	HostLoad  Load            `json:"host_load"`
 	Host      timing.Host     `json:"host"`
 	Settings  timing.Settings `json:"settings"`
 	Paths     []Path          `json:"paths"`
@@ -51,7 +56,7 @@ type Path struct {
 	// These two have each sample's queueing taken out.
 	ActivationLessQueueMS Stats `json:"activation_less_queue_ms"`
 	RoundTripLessQueueMS  Stats `json:"round_trip_less_queue_ms"`
-	// DirectMS is the round trip of the same command sent straight to the device.
+	// DirectMS is the round trip of the same command sent straight to the device, in turns with these.
 	DirectMS     Stats `json:"direct_round_trip_ms"`
 	DirectFailed int   `json:"direct_failed"`
 	// ReadBackMS runs, for a real device, to the first read-back that shows the setpoint.
@@ -92,14 +97,24 @@ type sample struct {
 	// start is when the command was sent, or was due if the client was held up.
 	start, sent, answered time.Duration
 	// failure is empty for a proper outcome.
-	failure              string
-	authorization, queue time.Duration
+	failure string
+	account
 	// activated and readBack are moments, or 0.
 	activated, readBack time.Duration
 }
 
 func (s sample) roundTrip() time.Duration  { return s.answered - s.start }
 func (s sample) activation() time.Duration { return s.activated - s.start }
+
+// exchange leaves out any wait behind earlier commands, which belongs to no one pair.
+func (s sample) exchange() time.Duration { return s.answered - s.sent }
+
+func (r *Result) addCosts(costs []Cost, meanwhile Load) {
+	for _, c := range costs {
+		c.Noisy = meanwhile.Noisy
+		r.Costs = append(r.Costs, c)
+	}
+}
 
 // delays returns one delay of each proper sample, and counts the others.
 func delays(samples []sample, of func(sample) time.Duration) (proper []time.Duration, failed int) {
@@ -172,12 +187,13 @@ func (r *Result) Profile() timing.Profile {
 }
 
 func newResult(o Options) Result {
-	s, _ := o.schedules(0)
+	s, _ := o.schedules(0, true)
 	t, e, ms := o.Config.Resolved(), o.Config.Emulate, clock.Milliseconds
 	return Result{
-		Host: timing.Host{OS: runtime.GOOS, Arch: runtime.GOARCH, CPUs: runtime.NumCPU(), Go: runtime.Version(), Sazt: version.String()},
+		Costs: []Cost{},
+		Host:  timing.Host{OS: runtime.GOOS, Arch: runtime.GOARCH, CPUs: runtime.NumCPU(), Go: runtime.Version(), Sazt: version.String()},
 		Settings: timing.Settings{
-			Samples: s.samples, WarmUp: s.warmUp, RatePerS: 1 / s.interval.Seconds(), Clients: o.Clients,
+			Samples: s.samples, WarmUp: s.warmUp, RatePerS: 1 / s.interval.Seconds(), Clients: o.Clients, Seed: o.Seed,
 			EpochMS: ms(t.Epoch), PollMS: ms(t.Poll), TimeoutMS: ms(t.DeviceTimeout), StaleAfterMS: ms(t.StaleAfter),
 			AuditSync: string(o.Config.Audit.Sync), ScaledForLink: o.Config.ScaledForLink(),
 			Emulated: timing.Emulated{LinkDelayMS: ms(e.LinkDelay), LinkJitterMS: ms(e.LinkJitter), DeviceScanMS: ms(e.DeviceScan)},

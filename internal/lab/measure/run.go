@@ -4,24 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/sazt/sazt/hil"
-	"github.com/sazt/sazt/internal/api"
-	"github.com/sazt/sazt/internal/audit"
-	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/clock"
 	"github.com/sazt/sazt/internal/config"
-	"github.com/sazt/sazt/internal/link/drivers"
-	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/field"
-	"github.com/sazt/sazt/internal/statedir"
-	"github.com/sazt/sazt/simplant"
+	"github.com/sazt/sazt/internal/trust/identity"
 )
 
 const anyPort = "127.0.0.1:0"
@@ -43,85 +34,92 @@ func sleepUntil(ctx context.Context, moment time.Duration) bool {
 	return ctx.Err() == nil
 }
 
-// bench is the testbed under measurement, and the ways into it.
-type bench struct {
-	*hil.Bench
-	Options
-	site        *site.Site
-	endpoints   statedir.Endpoints
-	credentials statedir.Credentials
-	operator    *api.Client
-	// patience outlasts the longest that the gateway can take to answer.
-	patience time.Duration
-}
-
-// Run starts a quiet testbed on free ports, measures it, and removes it.
+// Run measures quiet testbeds of its own, on free ports, and removes them.
 func Run(ctx context.Context, o Options) (Result, error) {
 	if err := o.Check(); err != nil {
 		return Result{}, err
 	}
+	o = o.settled()
+	if err := o.checkLanes(); err != nil {
+		return Result{}, err
+	}
+	whole := watchHost()
+	b, err := open(ctx, o, (*bench).single)
+	if err != nil {
+		return Result{}, err
+	}
+	result, err := b.measure(ctx)
+	if b.close(); err != nil {
+		return Result{}, err
+	}
+	o.MoveReal = false
+	for _, s := range o.studies() {
+		meanwhile := watchHost()
+		costs, err := s.run(ctx, o)
+		if err != nil {
+			return Result{}, fmt.Errorf("%s: %w", s.flag, err)
+		}
+		result.addCosts(costs, meanwhile())
+	}
+	result.HostLoad = whole()
+	result.Answer = result.answer()
+	return result, nil
+}
+
+// settled has the configuration of a testbed that serves this run's clients, and no others.
+func (o Options) settled() Options {
 	if o.Progress == nil {
 		o.Progress = func() {}
 	}
-	dir, err := os.MkdirTemp("", "sazt-measure-")
-	if err != nil {
-		return Result{}, err
-	}
-	defer os.RemoveAll(dir)
-	o.Config.Dispatch, o.Config.Listen, o.Config.Brokers.Control = config.External, config.Default().Listen, nil
+	cfg := &o.Config
+	cfg.Dispatch, cfg.Listen, cfg.Brokers.Control = config.External, config.Default().Listen, nil
 	if slices.Contains(o.addedProtocols(), field.IEC104) {
-		o.Config.Listen.IEC104, o.Config.Listen.IEC104Monitor = anyPort, anyPort
-		o.Config.Telecontrol.IEC104.RequireSelect = false // A command is timed as one exchange.
+		cfg.Listen.IEC104, cfg.Listen.IEC104Monitor = anyPort, anyPort
+		cfg.Telecontrol.IEC104.RequireSelect = false // A command is timed as one exchange.
+		if o.TLS {
+			cfg.Listen.IEC104TLS = anyPort
+		}
 	}
 	if slices.Contains(o.addedProtocols(), field.DNP3) {
-		o.Config.Listen.DNP3, o.Config.Listen.DNP3Monitor = anyPort, anyPort
+		if cfg.Listen.DNP3, cfg.Listen.DNP3Monitor = anyPort, anyPort; o.TLS {
+			cfg.Listen.DNP3TLS = anyPort
+		}
 	}
-	o = o.withDevices()
-	b := &bench{Options: o, patience: 10 * o.Config.Resolved().DeviceTimeout}
-	setup, err := drivers.Prepare(&o.Config, o.Grid)
-	if err != nil {
-		return Result{}, err
+	// By default a certificate's holder has a limit, which a high rate would pass.
+	if roomPerS := 2 * o.RatePerS; o.TLS && cfg.Limits.RequestsPerS == 0 && roomPerS > identity.DefaultRequestsPerS {
+		cfg.Limits.RequestsPerS = max(roomPerS, float64(20*o.Clients))
 	}
-	b.Grid, b.site = setup.Grid, setup.Site
-	if b.Bench, err = hil.Up(ctx, hil.Options{StateDir: dir, Scenario: "quiet", AutoPorts: true, Config: &o.Config, Grid: o.Grid}); err != nil {
-		return Result{}, err
-	}
-	defer b.Close()
-	b.endpoints = b.Gateway.Endpoints()
-	if b.credentials, err = statedir.ReadCredentials(dir); err != nil {
-		return Result{}, err
-	}
-	if b.operator, err = api.Dial(dir); err != nil {
-		return Result{}, err
-	}
-	running, stop := context.WithCancel(context.WithoutCancel(ctx)) // A real setpoint is put back after an interrupt too.
-	var epochs sync.WaitGroup
-	epochs.Go(func() { b.Gateway.Run(running, 0) })
-	defer epochs.Wait()
-	defer stop()
-	return b.measure(ctx)
+	return o.withDevices()
 }
 
-func (b *bench) measure(ctx context.Context) (Result, error) {
-	lanes := plannedLanes(b.Options)
+// checkLanes says why the grid cannot give the paths that were asked for.
+func (o Options) checkLanes() error {
+	lanes := plannedLanes(o)
 	if len(lanes) == 0 {
-		return Result{}, errors.New("this grid has no generator with room to move")
+		return errors.New("this grid has no generator with room to move")
 	}
-	for _, added := range b.addedProtocols() {
+	for _, added := range o.addedProtocols() {
 		if !slices.ContainsFunc(lanes, func(l *lane) bool { return l.Protocol == added }) {
-			return Result{}, fmt.Errorf("this grid has no generator to spare for %s; name one under emulate.protocols in --config", added)
+			return fmt.Errorf("this grid has no generator to spare for %s; name one under emulate.protocols in --config", added)
 		}
 	}
-	for _, l := range lanes {
-		if b.Gateway.Status().Units[l.Name].SetpointMW == nil {
-			return Result{}, fmt.Errorf("%s does not report its setpoint; try `sazt config check FILE --probe`", l.Name)
+	if studies := o.studies(); len(studies) > 0 && !slices.ContainsFunc(lanes, func(l *lane) bool { return !l.real }) {
+		return fmt.Errorf("%s needs an emulated generator with room to move, and this grid has none", studies[0].flag)
+	}
+	return nil
+}
+
+// measure times every path, in every mode.
+func (b *bench) measure(ctx context.Context) (result Result, err error) {
+	if result = newResult(b.Options); b.TLS {
+		if result.Settings.TLS, err = b.describeTLS(ctx); err != nil {
+			return Result{}, err
 		}
 	}
-	defer b.follow(lanes)()
 	if b.Ready != nil {
 		b.Ready(b.Bench)
 	}
-	result := newResult(b.Options)
+	meanwhile := watchHost()
 
 	// Rules, telemetry and the background load run for as long as the lanes do.
 	beside, stop := context.WithCancel(ctx)
@@ -129,15 +127,20 @@ func (b *bench) measure(ctx context.Context) (Result, error) {
 	watchers.Go(func() (err error) { result.Rules, err = b.timeRules(ctx, beside); return err })
 	watchers.Go(func() (err error) { result.Telemetry, err = b.timeTelemetry(beside); return err })
 	watchers.Go(func() (err error) { result.Background, err = b.load(beside); return err })
-	paths, err := b.runLanes(ctx, lanes)
+	paths, err := b.runLanes(ctx, b.lanes)
 	stop()
 	if err = errors.Join(err, watchers.Wait(), ctx.Err()); err != nil {
 		return Result{}, err
 	}
 	result.Paths = slices.Concat(paths...)
+	var costs []Cost
 	for i := range result.Paths {
-		result.Paths[i].summarize()
+		p := &result.Paths[i]
+		if p.summarize(); p.direct != nil {
+			costs = append(costs, Cost{Of: Gateway, Protocol: p.Protocol, ClientProtocol: p.ClientProtocol, Mode: p.Mode}.from(p.raw, p.direct, sample.exchange))
+		}
 	}
+	result.addCosts(costs, meanwhile())
 	return result, nil
 }
 
@@ -146,10 +149,8 @@ func (b *bench) runLanes(ctx context.Context, lanes []*lane) ([][]Path, error) {
 	group, laneCtx := errgroup.WithContext(ctx)
 	for i, l := range lanes {
 		group.Go(func() (err error) {
-			if paths[i], err = l.run(laneCtx, b); err != nil {
-				return err
-			}
-			return l.runDirect(laneCtx, b, paths[i])
+			paths[i], err = l.run(laneCtx, b)
+			return err
 		})
 	}
 	err := group.Wait()
@@ -158,34 +159,4 @@ func (b *bench) runLanes(ctx context.Context, lanes []*lane) ([][]Path, error) {
 		err = lanes[i].timeHolds(ctx, b, paths[i])
 	}
 	return paths, err
-}
-
-// follow hands each lane the gateway's account of its commands, and its device's.
-func (b *bench) follow(lanes []*lane) (stop func()) {
-	byName, status := map[string]*lane{}, b.Gateway.Status()
-	for _, l := range lanes {
-		byName[l.Name], l.baseMW = l, status.Units[l.Name].AnchorMW
-		if l.baseMW+l.stepMW*float64(l.values) > b.Grid.Generators[l.Generator].MaxMW {
-			l.stepMW = -l.stepMW
-		}
-	}
-	stopRecords := b.Gateway.Watch(func(body audit.Body) {
-		if c, ok := body.(journal.Command); ok && c.Phase == journal.Outcome && byName[c.Unit] != nil {
-			l := byName[c.Unit]
-			l.mu.Lock()
-			defer l.mu.Unlock()
-			l.outcome, l.concludedAt = &c, now()
-		} else if c, ok := body.(journal.Confirmation); ok && byName[c.Unit] != nil && byName[c.Unit].real {
-			byName[c.Unit].noteEffect(simplant.Write{MW: c.ConfirmedMW, At: now()})
-		}
-	})
-	stopWrites := b.Plant.WatchWrites(func(w simplant.Write) {
-		if l := byName[w.Device]; l != nil && !l.real {
-			l.noteEffect(w)
-		}
-	})
-	return func() {
-		stopRecords()
-		stopWrites()
-	}
 }

@@ -70,7 +70,7 @@ func (b *bench) timeTelemetry(ctx context.Context) ([]Age, error) {
 		scanned, _ := setup.Grid.MeterIndex(unit) // On DC physics a scan lacks the grid's other kinds of meter.
 		readers.Go(func() error {
 			var found []time.Duration
-			err := b.read(ctx, protocol, unit, func(r client.Reading) { a.note(&found, scanned, float32(r.Value)) }, func(error) {})
+			err := b.read(ctx, protocol, unit, b.TLS, func(r client.Reading) { a.note(&found, scanned, float32(r.Value)) }, func(error) {})
 			a.mu.Lock()
 			defer a.mu.Unlock()
 			result[i] = Age{d.Protocol, protocol, unit, statsOf(found)}
@@ -81,10 +81,10 @@ func (b *bench) timeTelemetry(ctx context.Context) ([]Age, error) {
 }
 
 // read has one client hear a meter until ctx ends. On Modbus it asks at random times, and the others get reports.
-func (b *bench) read(ctx context.Context, protocol field.Protocol, meter string, heard func(client.Reading), asked func(error)) error {
+func (b *bench) read(ctx context.Context, protocol field.Protocol, meter string, secure bool, heard func(client.Reading), asked func(error)) error {
 	connecting, cancel := context.WithTimeout(context.WithoutCancel(ctx), b.patience) // A short run may end first.
 	defer cancel()
-	monitor, err := b.watch(connecting, protocol, meter, heard)
+	monitor, err := b.watch(connecting, protocol, meter, secure, heard)
 	if err != nil {
 		return err
 	}
@@ -104,7 +104,7 @@ func (b *bench) load(ctx context.Context) (Background, error) {
 	meter := b.Grid.Meters[field.Layout(b.Grid)[0].Meters[0]].ID
 	for range b.Clients {
 		clients.Go(func() error {
-			return b.read(ctx, field.Modbus, meter, func(client.Reading) {}, func(err error) {
+			return b.read(ctx, field.Modbus, meter, false, func(client.Reading) {}, func(err error) {
 				if reads.Add(1); err != nil {
 					failed.Add(1)
 				}

@@ -1,0 +1,74 @@
+package measure
+
+import (
+	"time"
+
+	"github.com/prometheus/procfs"
+)
+
+// A host is too noisy for figures to publish once either share of its processors' time is passed.
+const (
+	maxOthersShare = 0.10
+	maxStealShare  = 0.02
+)
+
+// Load is what else the host did. A figure is null where the system has no /proc to give it.
+type Load struct {
+	// OthersShare, OwnShare and StealShare are shares of all processors' time: that of other processes,
+	// that of this one, and that which a hypervisor kept from this machine.
+	OthersShare *float64 `json:"others_share"`
+	OwnShare    *float64 `json:"own_share"`
+	StealShare  *float64 `json:"steal_share"`
+	// PressureShare is the share of the time in which some thread waited for a processor.
+	// It does not count towards Noisy, since this process's threads wait for one another too.
+	PressureShare *float64 `json:"pressure_share"`
+	Noisy         bool     `json:"noisy"`
+}
+
+// counters are the host's running totals at one moment. Those that it lacks are 0.
+type counters struct {
+	at                        time.Duration
+	allS, busyS, stealS, ownS float64
+	pressure                  time.Duration
+}
+
+// readCounters takes where /proc is mounted.
+func readCounters(mount string) counters {
+	c := counters{at: now()}
+	fs, err := procfs.NewFS(mount)
+	if err != nil {
+		return c
+	}
+	if waits, err := fs.PSIStatsForResource("cpu"); err == nil && waits.Some != nil {
+		c.pressure = time.Duration(waits.Some.Total) * time.Microsecond
+	}
+	self, err := fs.Self()
+	if err != nil {
+		return c
+	}
+	own, ownErr := self.Stat()
+	if all, err := fs.Stat(); err == nil && ownErr == nil {
+		t := all.CPUTotal
+		c.busyS, c.stealS, c.ownS = t.User+t.Nice+t.System+t.IRQ+t.SoftIRQ, t.Steal, own.CPUTime()
+		c.allS = c.busyS + c.stealS + t.Idle + t.Iowait
+	}
+	return c
+}
+
+func loadBetween(from, to counters) (l Load) {
+	share := func(part, whole float64) *float64 { return new(min(max(part/whole, 0), 1)) }
+	if allS, ownS := to.allS-from.allS, to.ownS-from.ownS; from.allS > 0 && allS > 0 {
+		l.OthersShare, l.OwnShare, l.StealShare = share(to.busyS-from.busyS-ownS, allS), share(ownS, allS), share(to.stealS-from.stealS, allS)
+		l.Noisy = *l.OthersShare > maxOthersShare || *l.StealShare > maxStealShare
+	}
+	if from.pressure > 0 && to.pressure > 0 && to.at > from.at {
+		l.PressureShare = share((to.pressure - from.pressure).Seconds(), (to.at - from.at).Seconds())
+	}
+	return l
+}
+
+// watchHost starts a stretch of time, and returns the way to its load so far.
+func watchHost() func() Load {
+	from := readCounters(procfs.DefaultMountPoint)
+	return func() Load { return loadBetween(from, readCounters(procfs.DefaultMountPoint)) }
+}
