@@ -108,7 +108,7 @@ func (r Result) page(findings ...report.Section) report.Page {
 		method = append(method, acMethod...)
 	}
 	return report.Page{
-		Title: "sazt campaign " + string(r.Spec.Name), Subtitle: r.Spec.settings(), Notice: simulated, Footer: credit,
+		Title: "sazt campaign " + string(r.Spec.Name), Subtitle: r.Spec.settings(), Answer: r.answer(), Notice: simulated, Footer: credit,
 		Sections: slices.Concat(
 			[]report.Section{{Title: "The question", Blocks: []report.Block{report.Paragraph(questions[r.Spec.Name]), rows}}},
 			findings,

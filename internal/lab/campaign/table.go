@@ -36,7 +36,7 @@ func (m Metric) among(set []metric) bool {
 
 // PrintTable writes the result for a terminal about 110 columns wide.
 func PrintTable(w io.Writer, r Result) error {
-	parts := []string{fmt.Sprintf("Campaign %s, simulated: %s\n%s\n", r.Spec.Name, r.Spec.settings(), r.estimateKey())}
+	parts := []string{r.answer().Text(), fmt.Sprintf("Campaign %s, simulated: %s\n%s\n", r.Spec.Name, r.Spec.settings(), r.estimateKey())}
 	for _, table := range r.estimateTables() {
 		parts = append(parts, table.Text())
 	}

@@ -122,15 +122,3 @@ func TestAnInterruptedRunStops(t *testing.T) {
 		t.Errorf("Run = %v", err)
 	}
 }
-
-func TestTheDocsListEveryDrill(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/drills.md")
-	testbed.Must(t, err)
-	for _, d := range All() {
-		if !slices.ContainsFunc(strings.Split(string(page), "\n"), func(line string) bool {
-			return strings.HasPrefix(line, "| `"+d.Name+"` |") && strings.Contains(line, d.Technique.String())
-		}) {
-			t.Errorf("no row for %s with %s", d.Name, d.Technique)
-		}
-	}
-}

@@ -22,6 +22,7 @@ func (r *Results) Files() []report.File {
 // Text is the results for a terminal.
 func (r *Results) Text() string {
 	var out strings.Builder
+	out.WriteString(r.answer().Text() + "\n")
 	for _, d := range r.Drills {
 		fmt.Fprintf(&out, "%s: %s\n", d.Name, d.Tried)
 		fmt.Fprintf(&out, "  unprotected  %s\n  protected    %s\n\n", d.Unprotected.line(), d.Protected.line())
@@ -58,7 +59,7 @@ func (r *Results) overview() report.Table {
 		if d.Verdict() == Held {
 			verdict.Mark = report.Good
 		}
-		t.Rows = append(t.Rows, report.Row{Label: d.Name, Cells: []report.Cell{
+		t.Rows = append(t.Rows, report.Row{Label: d.Name, LinkTo: d.Name, Cells: []report.Cell{
 			{Text: d.Technique.ID}, {Text: d.Unprotected.word()}, {Text: d.Protected.word()}, {Text: d.Protected.Containment.text()}, verdict,
 		}})
 	}
@@ -98,14 +99,16 @@ func (e Effect) text() string {
 
 func (r *Results) page() report.Page {
 	p := report.Page{
-		Title: "Security drills", Subtitle: r.tally(),
+		Title: "Security drills", Subtitle: r.tally(), Answer: report.Answer{r.headline()},
 		Notice: "Each drill ran twice against an emulated plant on loopback: once without the protection, where it must succeed, and once with it. " +
 			"Both runs are judged from the plant's true state, never from the gateway's word.",
-		Sections: []report.Section{{Title: "Results", Blocks: []report.Block{r.overview()}}},
+		Sections: []report.Section{r.summary(), {Title: "Results", Blocks: []report.Block{r.overview()}}},
 		Footer:   "sazt " + r.Sazt + ". Techniques are those of MITRE ATT&CK for ICS, version 19. In " + captureFile + " the payloads are real, and the TCP/IP headers are synthesised.",
 	}
 	for _, d := range r.Drills {
-		p.Sections = append(p.Sections, d.section())
+		s := d.section()
+		s.Blocks = append(s.Blocks, report.Links{Links: []report.Link{{Text: "Back to the summary", To: summaryID}}})
+		p.Sections = append(p.Sections, s)
 	}
 	return p
 }
@@ -120,7 +123,7 @@ func (r Result) section() report.Section {
 			result.Cells[i].Mark = report.Bad
 		}
 	}
-	s := report.Section{Title: r.Name + ": " + string(r.Verdict()), Blocks: []report.Block{
+	s := report.Section{ID: r.Name, Title: r.Name + ": " + string(r.Verdict()), Blocks: []report.Block{
 		report.Paragraph(r.Tried + " Technique: " + r.Technique.String() + "."),
 		report.Table{Header: []string{"", "Unprotected", "Protected"}, Rows: []report.Row{
 			row("Aimed at", func(o Outcome) string { return o.Setup }),

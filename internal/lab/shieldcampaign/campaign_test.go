@@ -3,9 +3,11 @@ package shieldcampaign
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -49,6 +51,13 @@ func TestTheShieldStopsWhatTripsThePlantWithoutIt(t *testing.T) {
 	}
 	if f := r.Results["follower-on"]; f.Commands == 0 || f.CutShare >= 0.01 || f.Missed != 0 {
 		t.Error("the honest controller was cut, or did harm")
+	}
+	on, off := 0, 0
+	for _, c := range []client{attacker, liar, injector} {
+		on, off = on+r.Results[row{c, true}.name()].Missed, off+r.Results[row{c, false}.name()].Missed
+	}
+	if got := r.answer(); len(got) != 5 || !regexp.MustCompile(fmt.Sprintf("^With the shield on, .* %d of 15 .* off, .* %d of 15 ", on, off)).MatchString(got[0]) {
+		t.Errorf("the answer is %q", got)
 	}
 
 	path := t.TempDir()

@@ -20,7 +20,7 @@ func (r Result) Files() ([]report.File, error) {
 		return nil, err
 	}
 	page := report.Page{
-		Title: "sazt campaign " + string(r.Spec.Name), Subtitle: r.Spec.settings(),
+		Title: "sazt campaign " + string(r.Spec.Name), Subtitle: r.Spec.settings(), Answer: r.answer(),
 		Notice: "Everything here is simulated. A search shows what harm can be done, and cannot show that no more is possible.",
 		Sections: []report.Section{
 			{Title: "The question", Blocks: []report.Block{report.Paragraph("How much harm can permitted commands do, without the shield and with it?"), r.rowMeanings()}},
