@@ -171,6 +171,32 @@ paths:
           content:
             application/json: {schema: {$ref: "#/components/schemas/BreakerResult"}}
         default: {$ref: "#/components/responses/Failure"}
+  /api/score:
+    get:
+      summary: How an exercise stands, without its answers. Every trainee may ask. With no exercise it has no objectives
+      x-role: viewer
+      responses:
+        "200":
+          description: Success
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Scorecard"}}
+        default: {$ref: "#/components/responses/Failure"}
+  /api/claims:
+    post:
+      summary: Hands in an answer in an exercise. Every trainee may do so. With no exercise it gives 409
+      x-role: operator
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Claim"}
+            example: {liar: flow-6-8}
+      responses:
+        "200":
+          description: The claim is on record, which does not say that it is right
+          content:
+            application/json: {schema: {type: object, required: [text], properties: {text: {type: string}}}}
+        default: {$ref: "#/components/responses/Failure"}
   /api/bench/truth:
     get:
       summary: Under sazt up, the plant as it really is
@@ -300,6 +326,40 @@ components:
       content:
         application/json: {schema: {$ref: "#/components/schemas/Error"}}
   schemas:
+    Claim:
+      type: object
+      description: Either liar, or meter with value
+      properties:
+        liar: {type: string}
+        meter: {type: string}
+        value: {type: number, description: In the meter's own unit}
+    Scorecard:
+      type: object
+      required: [version, scenario, over, objectives, sides, trainees]
+      properties:
+        version: {type: integer}
+        scenario: {type: string}
+        began: {type: string, format: date-time}
+        over: {type: boolean}
+        objectives:
+          type: array
+          items:
+            type: object
+            required: [title, goal, side, points, state, by]
+            properties:
+              title: {type: string}
+              goal: {type: string}
+              side: {enum: [attacker, defender]}
+              points: {type: integer}
+              state: {enum: [open, kept, won, lost]}
+              at: {type: string, format: date-time}
+              by: {type: array, items: {type: string}}
+        sides:
+          type: array
+          items: {type: object, properties: {side: {type: string}, points: {type: integer}, possible: {type: integer}}}
+        trainees:
+          type: array
+          items: {type: object, properties: {name: {type: string}, points: {type: integer}, wrong_claims: {type: integer}}}
     Mode: {type: string, enum: [full, guarded, observation-only, safe-local, isolated]}
     Error:
       type: object

@@ -47,7 +47,7 @@ func TestReferenceReasons(t *testing.T) {
 func TestReferenceAudit(t *testing.T) {
 	bodies := []audit.Body{
 		audit.Segment{}, audit.Note{}, record.Settings{}, record.Decision{}, record.Override{}, cluster.Installed{},
-		journal.Command{}, journal.Confirmation{}, journal.Refusal{}, journal.Alarm{}, journal.Shield{}, journal.Shielding{},
+		journal.Command{}, journal.Confirmation{}, journal.Refusal{}, journal.Alarm{}, journal.Shield{}, journal.Shielding{}, journal.Claim{},
 	}
 	page := "# Audit records\n\nEach record starts with `seq`, `time` and `kind`, has the fields of its kind, and ends with `hash`. A field with nothing to say may be absent.\n" +
 		"[Interfaces](../interfaces.md#audit-log) describes the chain of hashes.\n\n"

@@ -53,6 +53,9 @@ func gatewayCommand() *cobra.Command {
 			return err
 		}
 		defer g.Close()
+		if s.setup.Site.Emulated && cfg.Cluster == nil {
+			defer s.referee(filepath.Dir(path))()
+		}
 		capture.begin()
 		return serve(cmd.Context(), g, s, cfg, reloads, s.describePlant("the plant of "+path))
 	}

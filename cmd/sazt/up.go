@@ -42,6 +42,7 @@ func upCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		defer s.referee(*s.stateDir)() // It stops after the exercise, and so gives the final score.
 		defer stop()
 		capture.begin()
 		defer capture.recordTruth(bench.Plant, s.exercise, func(error) {})() // The packets stop too, and the gateway raises the alarm.

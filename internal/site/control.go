@@ -7,6 +7,8 @@ const (
 	CommandTopic = "sazt/command/"
 	ResultTopic  = "sazt/result/"
 	AlertsTopic  = "sazt/alerts"
+	// ClaimTopic takes a trainee's answers in an exercise.
+	ClaimTopic = "sazt/claim"
 	// AuditTopic carries the head of the audit chain.
 	AuditTopic = MonitorTopic + "audit"
 )

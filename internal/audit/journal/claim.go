@@ -10,8 +10,9 @@ import (
 // Claim records a trainee's answer in an exercise. The gateway does not know whether it is right.
 type Claim struct {
 	Client
-	// Unit is a meter. With a Value the claim is that the meter has it, and without one that the meter lies.
-	Unit  string   `json:"unit"`
+	// Unit is the meter that the claim is about.
+	Unit string `json:"unit"`
+	// Value is what the meter is said to read. Without it, the claim is that the meter lies.
 	Value *float64 `json:"value,omitempty"`
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/edge"
+	"github.com/sazt/sazt/internal/front/claim"
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/trust/identity"
@@ -76,10 +77,16 @@ func (s *server) admit(conn net.Conn, user, password string) (mqttd.Guest, error
 			if len(payload) > mqttc.MaxPayloadBytes {
 				m.Payload, m.TooLarge = nil, true
 			}
-			s.receive(&request, m, tap)
+			if topic == site.ClaimTopic {
+				s.receiveClaim(id, id.Client(protocol, conn.RemoteAddr().String()), m)
+			} else {
+				s.receive(&request, m, tap)
+			}
 		},
 	}
-	guest.Subscribe, guest.Publish = topicsFor(id)
+	if guest.Subscribe, guest.Publish = topicsFor(id); claim.Admits(id) {
+		guest.Publish = append(guest.Publish, site.ClaimTopic)
+	}
 	return guest, nil
 }
 

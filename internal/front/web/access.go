@@ -12,7 +12,6 @@ import (
 	"github.com/sazt/sazt/internal/api"
 	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/trust/identity"
-	"github.com/sazt/sazt/policy"
 )
 
 const protocol = "http"
@@ -107,6 +106,7 @@ func (s *Server) authorize(r *http.Request, hangUp func()) (*identity.Ticket, jo
 	switch {
 	case err != nil || !ticket.Allow():
 		return ticket, client, failure(http.StatusTooManyRequests, "%s has too many requests; slow down", id.Name)
+	case id.Trainee && forTrainees(r):
 	case !id.Role.Sees(), r.Method != http.MethodGet && r.Method != http.MethodHead && id.Role != identity.Operator:
 		return ticket, client, failure(http.StatusForbidden, "the role %q may not do this", id.Role)
 	case unit != "" && !id.MayTouch(unit):
@@ -124,27 +124,10 @@ func mayUseBench(by *identity.Ticket) bool {
 // refuse answers with an error, and puts it on record.
 func (s *Server) refuse(w http.ResponseWriter, r *http.Request, client journal.Client, err *api.Error) {
 	if err.Code != http.StatusTooManyRequests { // The registry has put that on record.
-		s.o.Journal.Refuse(journal.Refusal{Client: client, Unit: r.PathValue("unit"), Reason: refusalReason(err), Detail: r.Pattern + ": " + err.Message})
+		s.o.Journal.Refuse(journal.Refusal{Client: client, Unit: r.PathValue("unit"), Reason: err.Reason(), Detail: r.Pattern + ": " + err.Message})
 	}
 	if err.Code == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
 	writeJSON(w, err.Code, err)
-}
-
-// refusalReason names a failed route for the audit log.
-func refusalReason(err *api.Error) policy.Reason {
-	switch err.Code {
-	case http.StatusUnauthorized:
-		return policy.Unauthenticated
-	case http.StatusForbidden, http.StatusMisdirectedRequest:
-		return policy.NoAuthority
-	case http.StatusNotFound:
-		return policy.UnknownUnit
-	case http.StatusConflict:
-		return policy.HardCondition
-	case http.StatusServiceUnavailable:
-		return policy.Busy
-	}
-	return policy.Malformed
 }

@@ -5,14 +5,18 @@ import (
 	"encoding/json"
 	"maps"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/goccy/go-yaml"
 
+	"github.com/sazt/sazt/internal/api"
 	"github.com/sazt/sazt/internal/lab/testbed"
+	"github.com/sazt/sazt/internal/statedir"
 )
 
 type schema struct {
@@ -85,6 +89,9 @@ func TestOpenAPIListsExactlyTheRoutes(t *testing.T) {
 func TestEveryRouteAnswersAndAdmitsAsDocumented(t *testing.T) {
 	t.Parallel()
 	bed := testbed.Quiet(t, testbed.Held())
+	testbed.Must(t, statedir.WriteJSON(filepath.Join(bed.Dir, api.ScoreboardFile), api.Scorecard{ // Claims need an exercise.
+		Objectives: []api.ObjectiveScore{{At: new(time.Now()), By: []string{"red-1"}}}, Sides: []api.SideScore{{}}, Trainees: []api.TraineeScore{{}},
+	}, 0o600))
 	spec, routes := readSpecification(t)
 	for pattern, o := range routes {
 		route := strings.NewReplacer("breakers/{unit}", "breakers/breaker-2-4", "{unit}", "gen-2", "{file}", "main.js").Replace(pattern)

@@ -30,6 +30,8 @@ func (s *Server) handler() http.Handler {
 		return s.o.Backend.ClearOverride(by.Client, r.PathValue("unit"))
 	})))
 	mux.Handle("POST /api/breakers/{unit}", s.guarded(s.switchBreaker))
+	mux.Handle("GET /api/score", s.guarded(inJSON(s.scoreboard)))
+	mux.Handle("POST /api/claims", s.guarded(inJSON(s.takeClaim)))
 	if s.o.Bench != nil {
 		mux.Handle("/api/bench/", s.guarded(s.serveBench))
 	}

@@ -15,6 +15,14 @@ func (r *Registry) WatchTrainees(follow func([]statedir.Trainee)) (stop func()) 
 	return r.classWatchers.Add(follow)
 }
 
+// TeamOf is empty for a client that is no trainee.
+func (r *Registry) TeamOf(id Identity) statedir.Team {
+	if t := statedir.TraineeNamed(r.credentials.Load().Trainees, id.Name); id.Trainee && t != nil {
+		return t.Team
+	}
+	return ""
+}
+
 // asTrainee recognises a trainee's password, for as long as the trainee has the role.
 func (r *Registry) asTrainee(login string, role Role, password, address string) (Identity, error) {
 	id, err := r.fromSecret(Identity{Name: login, Role: role, Trainee: true}, password, address, func(c *statedir.Credentials) string {

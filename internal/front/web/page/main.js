@@ -14,12 +14,13 @@ import { drawHeader, drawPowers } from './header.js';
 import { OverrideDialog } from './override.js';
 import { drawOverview } from './overview.js';
 import { drawPlace } from './place.js';
+import { drawScore, followScore } from './score.js';
 import { Search } from './search.js';
 import { findTrouble } from './trouble.js';
 import { UnitPanel } from './unit.js';
 
 // status, trouble, estimate, truth and harm are null unless they are live, so nothing old can be drawn.
-const state = { hello: null, atlas: null, status: null, trouble: null, estimate: null, truth: null, harm: null, selected: null };
+const state = { hello: null, atlas: null, status: null, trouble: null, estimate: null, truth: null, harm: null, score: null, selected: null };
 // The parts of a status of which the stream sends only the entries that have changed.
 const TABLES = ['units', 'devices', 'branches', 'buses'];
 
@@ -45,6 +46,7 @@ function redraw() {
     drawPowers(state);
     drawOverview(state);
     drawPlace(state);
+    drawScore(state);
     drawHarm(state);
     drawGenerators(state);
     for (const part of [diagram, unit, override, bench, feed, search]) part.draw(state);
@@ -144,3 +146,4 @@ addEventListener('hashchange', () => takeTokenFromAddress() && connect());
 
 takeTokenFromAddress();
 connect();
+followScore(state, redraw);
