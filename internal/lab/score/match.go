@@ -50,8 +50,11 @@ func Open(stateDir, plantDir string) (*Match, error) {
 
 // Read judges the last exercise of a gateway's state directory, whether or not it is over.
 // The card is nil if that exercise had no objectives, or if there has been none.
-func Read(stateDir string) (*Card, error) {
-	m, err := Open(stateDir, PlantDir(stateDir))
+func Read(stateDir string) (*Card, error) { return ReadFrom(stateDir, PlantDir(stateDir)) }
+
+// ReadFrom is Read for the exercise whose truth is in truthDir. What the log has after its last frame does not count.
+func ReadFrom(stateDir, truthDir string) (*Card, error) {
+	m, err := Open(stateDir, truthDir)
 	if m == nil {
 		return nil, err
 	}
