@@ -2,6 +2,7 @@ package docs_test
 
 import (
 	"fmt"
+	"io/fs"
 	"regexp"
 	"slices"
 	"strconv"
@@ -20,28 +21,65 @@ import (
 
 // unnamed drops the name with which a constant's comment begins, for a table that has it in another column or not at all.
 func unnamed(c refpage.Constant) string {
-	rest := regexp.MustCompile("^("+c.Name+"|`"+regexp.QuoteMeta(c.Value)+"`) (is |means that |means )?").ReplaceAllString(c.Meaning, "")
+	rest := strings.TrimPrefix(strings.TrimPrefix(c.Meaning, c.Name+" "), "is ")
 	if rest == "" {
 		return ""
 	}
 	return strings.ToUpper(rest[:1]) + rest[1:]
 }
 
+// inGroups gives each block of constants a table, under the block's comment.
+func inGroups(constants []refpage.Constant, titles []string, row func(refpage.Constant) []string) (text string) {
+	for len(constants) > 0 {
+		group, rows := constants[0].Group, [][]string{titles}
+		for ; len(constants) > 0 && constants[0].Group == group; constants = constants[1:] {
+			rows = append(rows, row(constants[0]))
+		}
+		text += "## " + strings.TrimSuffix(group, ".") + "\n\n" + refpage.Table(rows...)
+	}
+	return text
+}
+
 func TestReferenceReasons(t *testing.T) {
 	page := "# Reasons\n\nResults and audit records give one of these reasons. The exception is what a Modbus client gets if its request is refused for it.\n\n"
-	reasons := refpage.Constants(t, "policy", "Reason")
-	for len(reasons) > 0 {
-		group, rows := reasons[0].Group, [][]string{{"Reason", "Exception", "Meaning"}}
-		for ; len(reasons) > 0 && reasons[0].Group == group; reasons = reasons[1:] {
-			exception := ""
-			if code, ok := modbus.Exceptions[policy.Reason(reasons[0].Value)]; ok {
-				exception = fmt.Sprintf("%02X", uint8(code))
-			}
-			rows = append(rows, []string{refpage.Code(reasons[0].Value), exception, reasons[0].Meaning})
+	page += inGroups(refpage.Constants(t, "policy", "Reason"), []string{"Reason", "Exception", "Meaning"}, func(c refpage.Constant) []string {
+		exception := ""
+		if code, ok := modbus.Exceptions[policy.Reason(c.Value)]; ok {
+			exception = fmt.Sprintf("%02X", uint8(code))
 		}
-		page += "## " + strings.TrimSuffix(group, ".") + "\n\n" + refpage.Table(rows...)
-	}
+		return []string{refpage.Code(c.Value), exception, c.Meaning}
+	})
 	refpage.Check(t, "reasons.md", page)
+}
+
+func TestReferenceAlarms(t *testing.T) {
+	page := "# Alarms\n\nAn alarm is in the status for as long as it stands, and the audit log has its start and its end. NAME is what it is about.\n\n"
+	page += inGroups(refpage.Constants(t, "internal/audit/journal", "AlarmName"), []string{"Alarm", "When it stands"}, func(c refpage.Constant) []string {
+		name := c.Value
+		if strings.HasSuffix(name, ":") {
+			name += "NAME"
+		}
+		return []string{refpage.Code(name), "It" + strings.TrimPrefix(c.Meaning, refpage.Code(c.Value))}
+	})
+	refpage.Check(t, "alarms.md", page)
+}
+
+// An alarm that is raised under a name of its own would be missing from that page.
+func TestEveryAlarmIsNamedInTheJournal(t *testing.T) {
+	literal := regexp.MustCompile(`(?m)^.*(\.(Raise|Restate|watch)\("|[a-z]Alarm +=  *"|alarm := ").*$`)
+	err := fs.WalkDir(checkout, ".", func(name string, _ fs.DirEntry, err error) error {
+		if err != nil || !strings.HasSuffix(name, ".go") || strings.HasSuffix(name, "_test.go") {
+			return err
+		}
+		code, err := fs.ReadFile(checkout, name)
+		if line := literal.Find(code); line != nil {
+			t.Errorf("%s names an alarm; give it a constant in internal/audit/journal/names.go\n%s", name, line)
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
 }
 
 func TestReferenceAudit(t *testing.T) {
@@ -92,6 +130,7 @@ func TestReferenceFaults(t *testing.T) {
 const limits = `
 ## Listeners
 internal/wire/listen MaxConnections
+internal/trust/identity handshakeTimeout
 ## Modbus clients
 internal/wire/modbus/mbserver maxFrameBytes frameTimeout idleTimeout maxReadCount maxReadBits maxWriteCount
 ## MQTT commands and telemetry

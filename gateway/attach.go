@@ -29,8 +29,6 @@ const (
 	fieldPatience = time.Second
 	// fieldFileInterval is how often a running gateway reads field.json again.
 	fieldFileInterval = 500 * time.Millisecond
-
-	edgeAlarm = "edge"
 )
 
 // attach opens the first edge and, unless in lock-step, serves it.
@@ -177,8 +175,8 @@ func (g *Gateway) followPlant(ctx context.Context) bool {
 	}
 	// A new edge clears only the alarms that it has raised itself.
 	for _, alarm := range g.journal.Alarms() {
-		if strings.HasPrefix(alarm.Name, "device:") {
-			g.journal.Clear(alarm.Name, strings.TrimPrefix(alarm.Name, "device:")+" is being reached anew")
+		if strings.HasPrefix(alarm.Name, journal.DeviceAlarm) {
+			g.journal.Clear(alarm.Name, strings.TrimPrefix(alarm.Name, journal.DeviceAlarm)+" is being reached anew")
 		}
 	}
 	g.deciding.Lock()
@@ -191,11 +189,11 @@ func (g *Gateway) followPlant(ctx context.Context) bool {
 		err = g.publishEndpoints()
 	}
 	if err == nil {
-		g.journal.Clear(edgeAlarm, "clients are served again")
+		g.journal.Clear(journal.EdgeAlarm, "clients are served again")
 		return true
 	}
 	if g.closeEdge(); ctx.Err() == nil { // Otherwise the gateway is stopping, or the next call tries again.
-		g.journal.Raise(edgeAlarm, "no client is served, until the gateway can connect anew: "+err.Error())
+		g.journal.Raise(journal.EdgeAlarm, "no client is served, until the gateway can connect anew: "+err.Error())
 	}
 	return false
 }

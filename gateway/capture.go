@@ -18,22 +18,15 @@ import (
 	"github.com/sazt/sazt/internal/wire/capture"
 )
 
-const (
-	// captureAlarm says that the capture has stopped early, at its size cap or for want of disk space. It stands until a restart.
-	captureAlarm = "capture"
-	// captureGapsAlarm says that the capture has dropped packets, since its disk was too slow. It stands until a restart.
-	captureGapsAlarm = "capture-gaps"
-)
-
 // startCapture must come before anything that can refuse a request.
 func (g *Gateway) startCapture(file io.Writer) {
 	g.capture = capture.Start(capture.Options{
 		File: file, Application: "sazt " + version.String(), Secrets: g.newSecrets(),
 		Stopped: func(cause error) {
-			g.journal.Raise(captureAlarm, "the capture has stopped, and the gateway goes on: "+cause.Error())
+			g.journal.Raise(journal.CaptureAlarm, "the capture has stopped, and the gateway goes on: "+cause.Error())
 		},
 		Dropping: func() {
-			g.journal.Raise(captureGapsAlarm, "the capture has dropped packets, since they came faster than it could write them; the file says how many")
+			g.journal.Raise(journal.CaptureGapsAlarm, "the capture has dropped packets, since they came faster than it could write them; the file says how many")
 		},
 	})
 	g.journal.SetWitness(func(r journal.Ruling) {

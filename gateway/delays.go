@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/timing"
 )
@@ -24,9 +25,9 @@ func (g *Gateway) weighDelays(recent []timing.Recent) (nodes []engine.DelayNodes
 		name := g.grid.Generators[i].ID
 		if r.High > g.config.Deadline {
 			late = append(late, engine.LateGenerator{Generator: i, P99S: seconds(r.High), DeadlineS: g.config.Deadline.Seconds()})
-			g.journal.Restate("deadline:"+name, fmt.Sprintf("%s answers in %s at p99, beyond the deadline of %s", name, r.High.Round(time.Millisecond), g.config.Deadline), 0)
+			g.journal.Restate(journal.DeadlineAlarm+name, fmt.Sprintf("%s answers in %s at p99, beyond the deadline of %s", name, r.High.Round(time.Millisecond), g.config.Deadline), 0)
 		} else {
-			g.journal.Clear("deadline:"+name, name+" answers within the deadline again")
+			g.journal.Clear(journal.DeadlineAlarm+name, name+" answers within the deadline again")
 		}
 	}
 	return nodes, late

@@ -239,23 +239,23 @@ func (g *Gateway) announce(d record.Decision, reported bool) {
 	const unreportedLimit = 2
 	if g.unreported++; reported {
 		g.unreported, g.detectorHeard = 0, true
-		g.journal.Clear("detector", "a detector reports again")
+		g.journal.Clear(journal.DetectorAlarm, "a detector reports again")
 	} else if g.unreported >= unreportedLimit && (g.detectorHeard || g.started.HasDetector()) {
-		g.journal.Raise("detector", fmt.Sprintf("no detector has reported for %d epochs, so beliefs move only on the gateway's own evidence, if any", g.unreported))
+		g.journal.Raise(journal.DetectorAlarm, fmt.Sprintf("no detector has reported for %d epochs, so beliefs move only on the gateway's own evidence, if any", g.unreported))
 	}
 	if g.outsideGuarded {
-		g.journal.Raise("long-hold", "the hold has lasted, so outside writes get the guarded envelope at most")
+		g.journal.Raise(journal.LongHoldAlarm, "the hold has lasted, so outside writes get the guarded envelope at most")
 	} else {
-		g.journal.Clear("long-hold", "outside writes get each generator's own envelope again")
+		g.journal.Clear(journal.LongHoldAlarm, "outside writes get each generator's own envelope again")
 	}
 	if g.clock.Now() >= g.lostAlarmEnds {
-		g.journal.Clear(lostAlarm, "the state was lost "+lostAlarmTime.String()+" ago")
+		g.journal.Clear(journal.StateLostAlarm, "the state was lost "+lostAlarmTime.String()+" ago")
 	}
 	// One honest sample in twenty fails the test, so a degraded epoch is no news.
 	switch d.Regime {
 	case engine.UncertifiedHold:
-		g.journal.Raise("estimator", "uncertified-hold: "+d.Command.Estimate.FailedGate.Cause)
+		g.journal.Raise(journal.EstimatorAlarm, "uncertified-hold: "+d.Command.Estimate.FailedGate.Cause)
 	case engine.NormalCurrent:
-		g.journal.Clear("estimator", "the estimate is certified again")
+		g.journal.Clear(journal.EstimatorAlarm, "the estimate is certified again")
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/audit/record"
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/engine"
@@ -97,7 +98,7 @@ func (g *Gateway) watchGrid(d record.Decision) {
 		ratingMW := g.config.Engine.RatingScale * g.grid.Branches[branch].RateMW
 		if over := math.Abs(mw)/ratingMW > 1; ratingMW > 0 && g.overloaded.note(branch, over) {
 			name := g.grid.BranchIDs[branch]
-			g.watch("overload:"+name, over, lastingEpochs, int(math.Abs(mw)/ratingMW/loadingStep),
+			g.watch(journal.OverloadAlarm+name, over, lastingEpochs, int(math.Abs(mw)/ratingMW/loadingStep),
 				says("branch %s carries %.1f MW, which is %.0f%% of its rating", name, math.Abs(mw), 100*math.Abs(mw)/ratingMW), says("branch %s is within its rating again", name))
 		}
 	}
@@ -110,19 +111,19 @@ func (g *Gateway) watchGrid(d record.Decision) {
 		if !g.offVoltage.note(bus, outside) {
 			continue
 		}
-		g.watch("voltage:"+strconv.Itoa(number), outside, lastingEpochs, int(max(limits.MinVoltagePU-pu, pu-limits.MaxVoltagePU)/voltageStepPU),
+		g.watch(journal.VoltageAlarm+strconv.Itoa(number), outside, lastingEpochs, int(max(limits.MinVoltagePU-pu, pu-limits.MaxVoltagePU)/voltageStepPU),
 			says("bus %d is estimated at %.3f per unit, outside %g to %g%s", number, pu, limits.MinVoltagePU, limits.MaxVoltagePU, basis),
 			says("the voltage at bus %d is no longer out of range", number))
 	}
 	if hz := d.Evidence.FrequencyHz; hz > 0 {
-		g.watch("frequency", math.Abs(hz-limits.NominalHz) > limits.FrequencyBandHz, 1, doublings(math.Abs(hz-limits.NominalHz)/limits.FrequencyBandHz),
+		g.watch(journal.FrequencyAlarm, math.Abs(hz-limits.NominalHz) > limits.FrequencyBandHz, 1, doublings(math.Abs(hz-limits.NominalHz)/limits.FrequencyBandHz),
 			says("the frequency is %.2f Hz, more than %g Hz from %g", hz, limits.FrequencyBandHz, limits.NominalHz), says("the frequency is back at %.2f Hz", hz))
 	}
 	shortfall := d.Command.Shortfall(g.grid)
 	if internal := g.config.Dispatch == config.Internal; d.Cut != nil && !g.paced && shortfall == "" {
-		g.watch("dispatch", true, lastingEpochs, 0, says("the shield cuts the gateway's own dispatch, because %s", d.Cut.Limit), nil)
+		g.watch(journal.DispatchAlarm, true, lastingEpochs, 0, says("the shield cuts the gateway's own dispatch, because %s", d.Cut.Limit), nil)
 	} else if !internal || d.Command.Outcome != engine.Hold {
-		g.watch("dispatch", internal && shortfall != "", lastingEpochs, 0, says("%s", shortfall), says("dispatch no longer fails"))
+		g.watch(journal.DispatchAlarm, internal && shortfall != "", lastingEpochs, 0, says("%s", shortfall), says("dispatch no longer fails"))
 	}
 }
 
@@ -141,7 +142,7 @@ func (g *Gateway) watchTopology(contacts []grid.Contact) {
 		if !g.doubted.note(branch, inferred) {
 			continue
 		}
-		g.watch("topology:"+name, inferred, topologyEpochs, 0, func() string {
+		g.watch(journal.TopologyAlarm+name, inferred, topologyEpochs, 0, func() string {
 			switch {
 			case p.Closed[branch]:
 				return fmt.Sprintf("the contact of branch %s says open, but the readings show that it is closed", name)
@@ -155,7 +156,7 @@ func (g *Gateway) watchTopology(contacts []grid.Contact) {
 
 // watchIslands raises its alarm anew when the buses change, so that the text stays true.
 func (g *Gateway) watchIslands() {
-	const name, mostNamed = "island", 20
+	const name, mostNamed = journal.IslandAlarm, 20
 	cutOff := g.picture.CutOff()
 	if !slices.Equal(cutOff, g.cutOff) && cutOff != nil {
 		g.journal.Clear(name, "other buses are cut off now")
@@ -175,7 +176,7 @@ func (g *Gateway) watchIslands() {
 }
 
 func (g *Gateway) watchShedding(totalMW float64) {
-	g.watch("shedding", totalMW > 0, 1, doublings(totalMW), says("%.1f MW of load is shed, or is to be", totalMW), says("no load is shed"))
+	g.watch(journal.SheddingAlarm, totalMW > 0, 1, doublings(totalMW), says("%.1f MW of load is shed, or is to be", totalMW), says("no load is shed"))
 }
 
 // describeGrid adds the branches and buses to a status.

@@ -112,7 +112,7 @@ func TestAClusterKeepsItsRestrictionsWhenAMeterIsTakenOut(t *testing.T) {
 		w.store.mu.Unlock()
 		time.Sleep(6 * simEpoch)
 		w.forbid(t, westMeter, 1, "full", "guarded")
-		if _, deciding, alarms := w.status(); deciding != 1 || strings.Contains(strings.Join(alarms, " "), lostAlarm) {
+		if _, deciding, alarms := w.status(); deciding != 1 || strings.Contains(strings.Join(alarms, " "), journal.StateLostAlarm) {
 			t.Errorf("%d decide, with the alarms %q", deciding, alarms)
 		}
 	})

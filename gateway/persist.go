@@ -3,13 +3,11 @@ package gateway
 import (
 	"sync"
 	"time"
+
+	"github.com/sazt/sazt/internal/audit/journal"
 )
 
 const (
-	storeAlarm = "state-store"
-	syncAlarm  = "state-sync"
-	// lostAlarm outlasts the fallback that it explains, so that someone sees it.
-	lostAlarm     = "state-lost"
 	lostAlarmTime = 10 * time.Minute
 
 	// overrideInterval bounds how much time a crash gives back to an override.
@@ -88,9 +86,9 @@ func (g *Gateway) store(a authority, reserved uint64) error {
 	g.stored, g.storedAt, g.reserved = a, g.clock.Now(), reserved
 	err := g.files.write(s)
 	if err != nil {
-		g.journal.Raise(storeAlarm, "the state cannot be stored, so a restart would begin in the fallback: "+err.Error())
+		g.journal.Raise(journal.StateStoreAlarm, "the state cannot be stored, so a restart would begin in the fallback: "+err.Error())
 	} else {
-		g.journal.Clear(storeAlarm, "the state is being stored again")
+		g.journal.Clear(journal.StateStoreAlarm, "the state is being stored again")
 	}
 	return err
 }
@@ -99,9 +97,9 @@ func (g *Gateway) store(a authority, reserved uint64) error {
 func (g *Gateway) syncState() error {
 	err := g.files.sync()
 	if err != nil {
-		g.journal.Raise(syncAlarm, "the state cannot be synced, so a power cut would lose it: "+err.Error())
+		g.journal.Raise(journal.StateSyncAlarm, "the state cannot be synced, so a power cut would lose it: "+err.Error())
 	} else {
-		g.journal.Clear(syncAlarm, "the state is being synced again")
+		g.journal.Clear(journal.StateSyncAlarm, "the state is being synced again")
 	}
 	return err
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/sazt/sazt/internal/api"
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/cluster"
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/policy"
@@ -55,7 +56,7 @@ func (g *Gateway) recoverFrom(k cluster.Keepsake) {
 		text += "; check the overrides of " + strings.Join(units, ", ") + ", which were taken back from the edge"
 	}
 	g.lostAlarmEnds = g.clock.Now() + lostAlarmTime
-	g.journal.Raise(lostAlarm, text)
+	g.journal.Raise(journal.StateLostAlarm, text)
 }
 
 // recoverOverride reports whether the edge knew of a later change. An edge is

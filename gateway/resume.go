@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/sazt/sazt/internal/audit"
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/statedir"
 )
 
@@ -103,7 +104,7 @@ func (g *Gateway) startInFallback(cause error) {
 	g.enforced = g.enforced.unanchored()
 	g.hold = &restartHold{authority: g.enforced, fallback: "the stored state was lost"}
 	g.lostAlarmEnds = g.clock.Now() + lostAlarmTime
-	g.journal.Raise(lostAlarm, fmt.Sprintf("the gateway started in the fallback, because %v; %s, so check them", cause, kept))
+	g.journal.Raise(journal.StateLostAlarm, fmt.Sprintf("the gateway started in the fallback, because %v; %s, so check them", cause, kept))
 }
 
 // lastLoggedVersion is the highest rules version in the tail of the audit log.

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/policy"
 )
 
@@ -65,7 +66,7 @@ func (w *world) forbid(t *testing.T, unit string, epochs int, modes ...string) {
 
 func (w *world) expectLossTold(t *testing.T) {
 	t.Helper()
-	if _, deciding, alarms := w.status(); deciding != 1 || !strings.Contains(strings.Join(alarms, " "), lostAlarm) {
+	if _, deciding, alarms := w.status(); deciding != 1 || !strings.Contains(strings.Join(alarms, " "), journal.StateLostAlarm) {
 		t.Errorf("%d decide, with the alarms %q", deciding, alarms)
 	}
 }

@@ -218,7 +218,7 @@ func (w *world) expectNormal() {
 	overridden := slices.ContainsFunc(slices.Collect(maps.Values(s.Units)), func(u api.Unit) bool { return u.Override != nil })
 	alarms = slices.DeleteFunc(alarms, func(alarm string) bool {
 		_, name, _ := strings.Cut(alarm, " ")
-		return name == lostAlarm || overridden && (name == "dispatch" || name == "shedding")
+		return name == journal.StateLostAlarm || overridden && (name == "dispatch" || name == "shedding")
 	})
 	if deciding != 1 || s.Regime != engine.NormalCurrent || s.Fallback || len(alarms) > 0 {
 		c.fail("all is not normal: %d decide, regime %s, fallback %t, alarms %q", deciding, s.Regime, s.Fallback, alarms)

@@ -13,8 +13,6 @@ import (
 	"github.com/sazt/sazt/policy"
 )
 
-const keepAlarm = "state-store"
-
 // Installed is an edge's own record of a version that it was sent.
 type Installed struct {
 	// Engine is the engine that sent the rules.
@@ -150,9 +148,9 @@ func (s *EdgeServer) install(r request, answer *reply) error {
 	s.keepsake, s.keepsakeHolder = in.Keepsake, r.Holder
 	if err := s.fence.keep(in.Keepsake.Overrides, answer.Stamp.At); err != nil {
 		answer.Unkept = "its edge cannot store the overrides: " + err.Error()
-		s.Journal.Raise(keepAlarm, "the overrides cannot be stored, so none is acknowledged: "+err.Error())
+		s.Journal.Raise(journal.StateStoreAlarm, "the overrides cannot be stored, so none is acknowledged: "+err.Error())
 	} else {
-		s.Journal.Clear(keepAlarm, "the overrides are being stored again")
+		s.Journal.Clear(journal.StateStoreAlarm, "the overrides are being stored again")
 	}
 	return nil
 }

@@ -9,10 +9,11 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/sazt/sazt/internal/audit/journal"
 )
 
 const (
-	storeAlarm = "cluster-store"
 	// leaseFormat is that of the value under leaseKey.
 	leaseFormat = 1
 )
@@ -114,9 +115,9 @@ func (l *Lease) look(ctx context.Context) (value leaseValue, revision uint64, er
 
 func (l *Lease) report(err error) {
 	if l.failing.Store(err != nil); err != nil {
-		l.Journal.Raise(storeAlarm, "the cluster's store does not answer, so no engine can take over: "+err.Error())
+		l.Journal.Raise(journal.ClusterStoreAlarm, "the cluster's store does not answer, so no engine can take over: "+err.Error())
 	} else {
-		l.Journal.Clear(storeAlarm, "the cluster's store answers")
+		l.Journal.Clear(journal.ClusterStoreAlarm, "the cluster's store answers")
 	}
 }
 

@@ -10,6 +10,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/sazt/sazt/internal/audit/journal"
 )
 
 // Network is how a node reaches the others and the store. Connect gives one on
@@ -33,7 +35,6 @@ const (
 	maxReplicas = 3
 	// queuedRequests is how many requests can wait at a zone. More are dropped.
 	queuedRequests = 64
-	linkAlarm      = "cluster"
 )
 
 // One subject for each zone keeps its requests in order.
@@ -58,10 +59,10 @@ func Connect(n Node) (Network, error) {
 	for _, node := range n.Cluster.NATS {
 		urls = append(urls, "tls://"+node.Address)
 	}
-	up := func(*nats.Conn) { n.Journal.Clear(linkAlarm, "the cluster is in reach") }
+	up := func(*nats.Conn) { n.Journal.Clear(journal.ClusterAlarm, "the cluster is in reach") }
 	down := func(_ *nats.Conn, err error) {
 		if err != nil {
-			n.Journal.Raise(linkAlarm, "no NATS node is in reach: "+err.Error())
+			n.Journal.Raise(journal.ClusterAlarm, "no NATS node is in reach: "+err.Error())
 		}
 	}
 	patience := max(n.Epoch, 500*time.Millisecond)

@@ -117,7 +117,7 @@ func (z *Zones) Lead(lease *Lease) {
 	z.lease, z.turn = lease, nil
 	for _, one := range z.zones {
 		one.reached, one.known, one.returned, one.switching = true, false, 0, edge.Switching{}
-		z.Journal.Clear("zone:"+one.name, "this engine's term has ended")
+		z.Journal.Clear(journal.ZoneAlarm+one.name, "this engine's term has ended")
 	}
 }
 
@@ -140,10 +140,10 @@ func (z *Zones) ask(r request, take func(*zone, reply)) {
 				z.lease.outbid(replies[i].Fence)
 			}
 			one.reached, one.returned = false, heldEpochs+guardedEpochs
-			z.Journal.Raise("zone:"+one.name, fmt.Sprintf("zone %s is unavailable, and the engine plans with the rest: %v", one.name, faults[i]))
+			z.Journal.Raise(journal.ZoneAlarm+one.name, fmt.Sprintf("zone %s is unavailable, and the engine plans with the rest: %v", one.name, faults[i]))
 		default:
 			one.reached = true
-			z.Journal.Clear("zone:"+one.name, "zone "+one.name+" is back, and its authority returns in stages")
+			z.Journal.Clear(journal.ZoneAlarm+one.name, "zone "+one.name+" is back, and its authority returns in stages")
 			take(one, replies[i])
 		}
 	}

@@ -3,6 +3,7 @@ package edge
 import (
 	"fmt"
 
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/link"
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/field"
@@ -32,8 +33,8 @@ func (e *Edge) connectField() error {
 
 func (e *Edge) onFieldBroker(fault error) {
 	if fault == nil {
-		e.Journal.Clear("broker:field", "the field MQTT broker is connected")
+		e.Journal.Clear(journal.FieldBrokerAlarm, "the field MQTT broker is connected")
 		return
 	}
-	e.Journal.Raise("broker:field", fmt.Sprintf("the field MQTT broker is out of reach: %v", fault))
+	e.Journal.Raise(journal.FieldBrokerAlarm, fmt.Sprintf("the field MQTT broker is out of reach: %v", fault))
 }

@@ -95,10 +95,10 @@ func (e *Edge) watchDevices() {
 				text += ": " + d.lastFault.Error()
 			}
 			d.down, d.faultsWhenDown = true, d.faults
-			e.Journal.Raise("device:"+d.Name, text)
+			e.Journal.Raise(journal.DeviceAlarm+d.Name, text)
 		case !down && d.down:
 			d.down, d.lastFault = false, nil
-			e.Journal.Clear("device:"+d.Name, fmt.Sprintf("%s answers again, after %d more failed attempts", d.Name, d.faults-d.faultsWhenDown))
+			e.Journal.Clear(journal.DeviceAlarm+d.Name, fmt.Sprintf("%s answers again, after %d more failed attempts", d.Name, d.faults-d.faultsWhenDown))
 		}
 		d.mu.Unlock()
 	}

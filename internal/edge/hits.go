@@ -4,6 +4,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/sazt/sazt/internal/audit/journal"
 )
 
 // A client's alarm is raised by hitsForAlarm commands that the shield stops,
@@ -40,12 +42,12 @@ func (e *Edge) countHit(client, limit string) {
 	}
 	hits.count, hits.lastAt = hits.count+1, e.Clock.Now()
 	if h.clients = append(h.clients, hits); hits.count == hitsForAlarm {
-		e.Journal.Raise("client:"+client, "client "+client+" keeps asking for what would harm the grid; last time, "+limit)
+		e.Journal.Raise(journal.ClientAlarm+client, "client "+client+" keeps asking for what would harm the grid; last time, "+limit)
 	}
 }
 
 func (e *Edge) forgetOldestHits(why string) {
-	e.Journal.Clear("client:"+e.hits.clients[0].name, why)
+	e.Journal.Clear(journal.ClientAlarm+e.hits.clients[0].name, why)
 	e.hits.clients = slices.Delete(e.hits.clients, 0, 1)
 }
 

@@ -23,7 +23,6 @@ const (
 	// idsRemembered is how many command ids are kept for each client of each generator or breaker, in up to 96 KiB of disk. Beyond it
 	// that client's oldest is forgotten.
 	idsRemembered = 4096
-	idsAlarm      = "command-ids"
 	// idsFormat is the version of the files, and ends each one's name.
 	idsFormat = 1
 	// slotBytes is the size of an id in a file: its ordinal, from 1, and its digest.
@@ -116,10 +115,10 @@ func (c *commandIDs) add(client string, id idDigest) bool {
 	isNew, err := c.byClient[client].add(id)
 	if err = errors.Join(readErr, err); err != nil {
 		c.unstored = true
-		c.journal.Raise(idsAlarm+":"+c.unit, fmt.Sprintf("the ids of %s's commands cannot be kept on disk, so a restart knows only those that the audit log has: %v", c.unit, err))
+		c.journal.Raise(journal.CommandIDsAlarm+c.unit, fmt.Sprintf("the ids of %s's commands cannot be kept on disk, so a restart knows only those that the audit log has: %v", c.unit, err))
 	} else if isNew && c.unstored {
 		c.unstored = false
-		c.journal.Clear(idsAlarm+":"+c.unit, fmt.Sprintf("the ids of %s's commands are being kept again", c.unit))
+		c.journal.Clear(journal.CommandIDsAlarm+c.unit, fmt.Sprintf("the ids of %s's commands are being kept again", c.unit))
 	}
 	return isNew
 }

@@ -3,12 +3,11 @@ package edge
 import (
 	"time"
 
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/pep"
 	"github.com/sazt/sazt/policy"
 )
-
-const fallbackAlarm = "fallback"
 
 // installed is immutable, and replaced whole. The zero value denies.
 type installed struct {
@@ -87,7 +86,7 @@ func (e *Edge) watchLease() {
 	e.installing.Lock()
 	defer e.installing.Unlock()
 	if _, fallback := e.rules(e.Clock.Now()); fallback {
-		e.Journal.Raise(fallbackAlarm, "the rules' lease has run out, so generators are held in safe-local")
+		e.Journal.Raise(journal.FallbackAlarm, "the rules' lease has run out, so generators are held in safe-local")
 	}
 }
 

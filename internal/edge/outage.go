@@ -3,12 +3,12 @@ package edge
 import (
 	"sync"
 	"time"
+
+	"github.com/sazt/sazt/internal/audit/journal"
 )
 
-const plantAlarm = "plant"
-
 // outageAlarms are those that follow from a plant that is away.
-var outageAlarms = []string{"device:", "deadline:", "setpoint:", "broker:field", peersAlarm, "detector", "estimator", "long-hold"}
+var outageAlarms = []string{journal.DeviceAlarm, journal.DeadlineAlarm, journal.SetpointAlarm, journal.FieldBrokerAlarm, journal.PeersAlarm, journal.DetectorAlarm, journal.EstimatorAlarm, journal.LongHoldAlarm}
 
 // outage is the edge's memory of the plant being away.
 type outage struct {
@@ -32,10 +32,10 @@ func (e *Edge) watchPlant() {
 	if stale := len(e.cache.Stale(now+e.timing.StaleAfter/4)) - foreign; stale > 0 && 10*stale >= 8*len(e.meters) {
 		e.outage.mutedUntil = now + e.timing.StaleAfter + 2*e.timing.Lease()
 		e.Journal.Mute(outageAlarms...)
-		e.Journal.Raise(plantAlarm, "the plant does not answer; start it with `sazt plant`, or check the link to it")
+		e.Journal.Raise(journal.PlantAlarm, "the plant does not answer; start it with `sazt plant`, or check the link to it")
 		return
 	}
-	e.Journal.Clear(plantAlarm, "the plant answers")
+	e.Journal.Clear(journal.PlantAlarm, "the plant answers")
 	if now >= e.outage.mutedUntil {
 		e.Journal.Mute()
 	}

@@ -198,7 +198,7 @@ func (e *Edge) anchored(o *output) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.anchorHolds && o.unanchored.CompareAndSwap(true, false) {
-		e.Journal.Clear("setpoint:"+o.Subject, fmt.Sprintf("%s is anchored again", o.Subject))
+		e.Journal.Clear(journal.SetpointAlarm+o.Subject, fmt.Sprintf("%s is anchored again", o.Subject))
 	}
 }
 
@@ -248,7 +248,7 @@ func (s sink) Holds(index int, mw float64, readBack bool) {
 	if rule := rules.Generator(o.Index); mw < rule.LowMW || mw > rule.HighMW {
 		o.anchorHolds = false
 		o.unanchored.Store(true)
-		s.Journal.Raise("setpoint:"+o.Subject, fmt.Sprintf(
+		s.Journal.Raise(journal.SetpointAlarm+o.Subject, fmt.Sprintf(
 			"%s holds %.1f MW, which nobody commanded and which lies outside its envelope; it refuses commands until the next epoch", o.Subject, mw))
 	}
 }

@@ -9,8 +9,6 @@ import (
 	"github.com/sazt/sazt/internal/site/field"
 )
 
-const peersAlarm = "network-controller"
-
 // peerState follows the network controller's acknowledgements.
 type peerState struct {
 	mu   sync.Mutex
@@ -61,8 +59,8 @@ func (e *Edge) watchPeers() {
 	silent := e.peers.waiting && e.Clock.Now()-e.peers.waitingSince > max(e.timing.Lease(), e.timing.DeviceTimeout)
 	e.peers.mu.Unlock()
 	if silent {
-		e.Journal.Raise(peersAlarm, "the network controller does not acknowledge rules, so peer links may be unrestricted")
+		e.Journal.Raise(journal.PeersAlarm, "the network controller does not acknowledge rules, so peer links may be unrestricted")
 	} else {
-		e.Journal.Clear(peersAlarm, "the network controller acknowledges rules again")
+		e.Journal.Clear(journal.PeersAlarm, "the network controller acknowledges rules again")
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/safety"
 )
@@ -128,7 +129,7 @@ func (e *Edge) watchReadBack(g *generator, now time.Duration) {
 	case g.known && g.confirmedMW == 0 && outputMW > runningMW && (g.last.seq == 0 || g.last.forwardedMW != 0):
 		fault = "is running, but its setpoint reads 0, and commands are clamped around that" + cure
 	}
-	switch alarm := "read-back:" + g.Subject; {
+	switch alarm := journal.ReadBackAlarm + g.Subject; {
 	case fault == "":
 		g.readSoundAt = now
 		e.Journal.Clear(alarm, g.Subject+" has no fault of its read-back any more")

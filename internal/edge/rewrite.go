@@ -58,7 +58,7 @@ func (e *Edge) rewrite(out *output, now time.Duration) {
 	if !out.rewriting.CompareAndSwap(false, true) {
 		return
 	}
-	alarm := "rewrite:" + out.Subject
+	alarm := journal.RewriteAlarm + out.Subject
 	o, mw, lapsed := out.dueRewrite(now, e.timing.Lease())
 	if lapsed {
 		e.Journal.Clear(alarm, fmt.Sprintf("%s is no longer sent %g MW", out.Subject, mw))

@@ -156,11 +156,11 @@ func (e *Edge) Install(in Installation) journal.Ack {
 	case unshielded != nil:
 		ack.Fault = unshielded.Error()
 		e.installed.Store(old.overtakenBy(in, e.Site))
-		e.Journal.Raise(fallbackAlarm, ack.Fault+", so generators are held in safe-local")
+		e.Journal.Raise(journal.FallbackAlarm, ack.Fault+", so generators are held in safe-local")
 	case e.Clock.Now()-in.EvidenceAt > deadline, !in.KeepLease && e.Clock.Now()-in.SurveyedAt > 2*deadline:
 		ack.Fault = "the deadline was missed"
 		e.installed.Store(old.overtakenBy(in, e.Site))
-		e.Journal.Raise(fallbackAlarm, "rules came late, so generators are held in safe-local")
+		e.Journal.Raise(journal.FallbackAlarm, "rules came late, so generators are held in safe-local")
 	default:
 		ack.Installed = true
 		next := newInstalled(in, e.timing.Lease())
@@ -169,7 +169,7 @@ func (e *Edge) Install(in Installation) journal.Ack {
 		}
 		if in.Fallback != "" {
 			next.expires = 0
-			e.Journal.Raise(fallbackAlarm, in.Fallback+", so generators are held in safe-local")
+			e.Journal.Raise(journal.FallbackAlarm, in.Fallback+", so generators are held in safe-local")
 		}
 		e.installed.Store(next)
 		for i := 0; in.Anchored && i < len(e.generators); i++ {
@@ -180,7 +180,7 @@ func (e *Edge) Install(in Installation) journal.Ack {
 	ack.At = now
 	ack.ElapsedMS, ack.InstallMS = clock.Milliseconds(now-in.EvidenceAt), clock.Milliseconds(now-in.DecidedAt)
 	if ack.Installed && !in.KeepLease && in.Fallback == "" {
-		e.Journal.Clear(fallbackAlarm, "rules are in force again")
+		e.Journal.Clear(journal.FallbackAlarm, "rules are in force again")
 	}
 	if ack.Installed && e.Site.Emulated && e.serves(e.Site.System.Zone) { // The network controller goes with the system meter.
 		e.sendPeerRules(in)

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/sazt/sazt/internal/audit/journal"
 )
 
 // watchPoints raises an alarm for a real device that answers, while some of its points stay stale.
@@ -44,10 +46,10 @@ func (e *Edge) judgePoints(d *device, stale []string, now time.Duration) {
 	switch {
 	case stale == nil:
 		d.wholeAt = now
-		e.Journal.Clear("stale:"+d.Name, "every point of "+d.Name+" is fresh again")
+		e.Journal.Clear(journal.StaleAlarm+d.Name, "every point of "+d.Name+" is fresh again")
 	case d.down:
 		d.wholeAt = now
-		e.Journal.Clear("stale:"+d.Name, d.Name+" no longer answers at all")
+		e.Journal.Clear(journal.StaleAlarm+d.Name, d.Name+" no longer answers at all")
 	case now-d.wholeAt > d.staleAfter && d.heardAt > d.wholeAt:
 		named, cause := strings.Join(stale[:min(len(stale), mostNamed)], ", "), "the device sends no value, or marks it as absent"
 		if len(stale) > mostNamed {
@@ -56,6 +58,6 @@ func (e *Edge) judgePoints(d *device, stale []string, now time.Duration) {
 		if d.lastFault != nil {
 			cause = "its last fault was " + d.lastFault.Error()
 		}
-		e.Journal.Raise("stale:"+d.Name, fmt.Sprintf("%s answers, but gives nothing fresh for %s; %s", d.Name, named, cause))
+		e.Journal.Raise(journal.StaleAlarm+d.Name, fmt.Sprintf("%s answers, but gives nothing fresh for %s; %s", d.Name, named, cause))
 	}
 }

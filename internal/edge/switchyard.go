@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/sazt/sazt/broker"
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/safety"
 	"github.com/sazt/sazt/policy"
@@ -326,7 +327,7 @@ func (e *Edge) observe(o *safety.Outlook, surveyedAt time.Duration) {
 }
 
 func (b *breaker) alarm() string {
-	return "breaker:" + strings.TrimPrefix(b.Subject, site.BreakerPrefix)
+	return journal.BreakerAlarm + strings.TrimPrefix(b.Subject, site.BreakerPrefix)
 }
 
 func (e *Edge) notFollowed(b *breaker, order safety.Switch) {

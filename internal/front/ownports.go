@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/internal/trust/identity"
 	"github.com/sazt/sazt/internal/wire/listen"
@@ -46,7 +47,7 @@ type ownPort struct {
 	number uint16
 }
 
-func (p ownPort) alarm() string { return "port:" + strconv.Itoa(int(p.number)) }
+func (p ownPort) alarm() string { return journal.PortAlarm + strconv.Itoa(int(p.number)) }
 
 // join has a plain listener accept the connections of its role's own ports too.
 func (o *ownPorts) join(l Listener, address string, socket net.Listener) net.Listener {

@@ -18,8 +18,6 @@ import (
 	"github.com/sazt/sazt/policy"
 )
 
-const auditAlarm = "audit"
-
 // Journal is safe to share.
 type Journal struct {
 	audit    *audit.Log
@@ -75,9 +73,9 @@ func (j *Journal) Sync() error {
 func (j *Journal) track(err error) {
 	switch {
 	case err != nil && j.broken.CompareAndSwap(false, true):
-		j.Raise(auditAlarm, "the audit log cannot be written, so commands are refused: "+err.Error())
+		j.Raise(AuditAlarm, "the audit log cannot be written, so commands are refused: "+err.Error())
 	case err == nil && j.broken.Load() && j.broken.CompareAndSwap(true, false):
-		j.Clear(auditAlarm, "the audit log is being written again")
+		j.Clear(AuditAlarm, "the audit log is being written again")
 	}
 }
 

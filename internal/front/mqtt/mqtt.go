@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/config"
 	"github.com/sazt/sazt/internal/edge"
 	"github.com/sazt/sazt/internal/front"
@@ -22,8 +23,7 @@ import (
 const (
 	protocol = "mqtt"
 	// idsDir is where the inbox keeps the ids of commands, in the state directory.
-	idsDir      = "command-ids"
-	brokerAlarm = "broker:control"
+	idsDir = "command-ids"
 	// startTimeout bounds the wait for the gateway's own broker.
 	startTimeout = 10 * time.Second
 )
@@ -130,8 +130,8 @@ func (s *server) receive(r *edge.Request, m mqttc.Message, tap *capture.Tap) {
 
 func (s *server) onBrokerState(err error) {
 	if err == nil {
-		s.Journal.Clear(brokerAlarm, "the control MQTT broker is connected")
+		s.Journal.Clear(journal.ControlBrokerAlarm, "the control MQTT broker is connected")
 		return
 	}
-	s.Journal.Raise(brokerAlarm, fmt.Sprintf("the control MQTT broker is out of reach: %v", err))
+	s.Journal.Raise(journal.ControlBrokerAlarm, fmt.Sprintf("the control MQTT broker is out of reach: %v", err))
 }

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/internal/trust/pki"
 )
@@ -98,9 +99,9 @@ func (r *Registry) watch(files []*watched) {
 			// A key and its certificate are replaced one after the other, so one failure is no alarm.
 			err := f.refresh()
 			if err == nil {
-				r.Journal.Clear("identity:"+f.name, "the gateway can read its "+f.name+" again")
+				r.Journal.Clear(journal.IdentityAlarm+f.name, "the gateway can read its "+f.name+" again")
 			} else if failing[f] {
-				r.Journal.Raise("identity:"+f.name, "the gateway keeps its last "+f.name+": "+err.Error())
+				r.Journal.Raise(journal.IdentityAlarm+f.name, "the gateway keeps its last "+f.name+": "+err.Error())
 			}
 			failing[f] = err != nil
 		}
@@ -109,10 +110,12 @@ func (r *Registry) watch(files []*watched) {
 	}
 }
 
+// handshakeTimeout is how long a client may take over its TLS handshake, before its connection is closed.
+const handshakeTimeout = 10 * time.Second
+
 // Handshake completes TLS on a new connection, and recognises its certificate.
 func (r *Registry) Handshake(conn *tls.Conn) (Identity, error) {
-	const patience = 10 * time.Second
-	_ = conn.SetDeadline(time.Now().Add(patience))
+	_ = conn.SetDeadline(time.Now().Add(handshakeTimeout))
 	if err := conn.Handshake(); err != nil {
 		return Identity{}, err
 	}
