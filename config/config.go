@@ -1,7 +1,7 @@
 // Package config has a gateway's settings, as the configuration file does.
 //
 // Take [Default] or [Load], change what is needed, and hand the result to hil.Up
-// or gateway.Start. docs/configuration.md explains every setting.
+// or gateway.Start. docs/reference/configuration.md explains every setting.
 //
 // Each type is an alias. For all of its fields, give go doc the name on the right
 // of the equals sign, as in

@@ -52,7 +52,7 @@ func (c *condition) wornOut() bool {
 }
 
 // SetFaults makes an emulated device show the named faults and no others, so
-// with no names it is healthy again. docs/hardware.md lists the names. A Modbus
+// with no names it is healthy again. docs/reference/faults.md lists the names. A Modbus
 // device drops its connections when it gains its first fault of the wire, and
 // when it loses its last.
 func (p *Plant) SetFaults(device string, names ...string) error {

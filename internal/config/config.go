@@ -77,7 +77,8 @@ type Config struct {
 	// Cluster spreads the gateway over several machines. Without it the gateway is one process.
 	Cluster *Cluster `yaml:"cluster"`
 	// Devices lists the real devices, each under any name of up to 64 bytes. A device has one of the sections `modbus`, `mqtt`, `iec104`
-	// and `dnp3`, and speaks MQTT if it has none.
+	// and `dnp3`, and speaks MQTT if it has none. One that has an emulated device's name may hold only that device's points and any
+	// breakers. A name such as `rtu-33` that the emulated plant lacks is taken for a typo.
 	Devices map[string]Device `yaml:"devices"`
 	// Brokers names outside MQTT brokers. Where none is named, sazt runs its own.
 	Brokers Brokers `yaml:"brokers"`
@@ -139,7 +140,8 @@ type Emulate struct {
 	// DeviceScan is the scan time of an emulated generator's controller, of up to 5 s. A setpoint is acknowledged at once, and acts at
 	// the next scan.
 	DeviceScan time.Duration `yaml:"device_scan"`
-	// Reactive adds a `q-` meter on each branch and a `v-` meter at each bus. It needs AC physics.
+	// Reactive adds a `q-` meter on each branch and a `v-` meter at each bus. It needs AC physics. In the field it moves each station's
+	// scan number, which follows its values.
 	Reactive bool `yaml:"reactive"`
 	// Unprotected takes away the plant's relays, so that nothing trips.
 	Unprotected bool `yaml:"unprotected"`

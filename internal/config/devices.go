@@ -39,14 +39,18 @@ type Device struct {
 	// Points lists what the device holds, under names such as `flow-1-2` or `gen-2.setpoint`. Each point belongs to one device. Its
 	// value is `raw * scale + offset`.
 	Points map[string]Point `yaml:"points"`
-	// PointsFile is a CSV file of further points.
+	// PointsFile is a CSV file of further points. Its cells may be parted by commas, semicolons, tabs or bars, in UTF-8 or UTF-16. Rows
+	// of titles above the header, empty rows and points that start with `#` are skipped. So is a column whose title starts with `#` or
+	// is a word such as `comment`, `note`, `description`, `unit`, `tag` or `label`, and any other unknown one with a warning. A value
+	// under no title is an error, unless it is left of `point`. Numbers may be written as `0,5`, `5E-01`, `0x10`, `10h` or `16.00`.
 	PointsFile string `yaml:"points_file"`
 	// MinWriteInterval spares a device that keeps its setpoint in flash: a write that comes sooner after the last is denied as
 	// `rate-limited`.
 	MinWriteInterval time.Duration `yaml:"min_write_interval"`
 	// SkipUnchanged spares it too: a setpoint that it holds already is answered as `unchanged`, and is not sent.
 	SkipUnchanged bool `yaml:"skip_unchanged"`
-	// StaleAfter takes the place of the gateway's own for a device that reports seldom. It runs from three polls to 1 h.
+	// StaleAfter takes the place of the gateway's own for a device that reports seldom, from three polls to 1 h. Its readings are
+	// served, and its alarm is held back, for that long. They join every estimate whatever `max_skew` is.
 	StaleAfter time.Duration `yaml:"stale_after"`
 }
 
@@ -99,7 +103,8 @@ type MQTTLink struct {
 type Brokers struct {
 	// Control is an outside broker for clients.
 	Control *Broker `yaml:"control"`
-	// Field is an outside broker for devices.
+	// Field is an outside broker for devices. The emulated plant then starts none, and its MQTT devices, `detector` and `netctl` log in
+	// there under their own names.
 	Field *Broker `yaml:"field"`
 }
 

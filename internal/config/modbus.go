@@ -28,12 +28,13 @@ type ModbusLink struct {
 	// TLS names the PEM files for Modbus/TCP Security, which needs all three.
 	TLS *ClientTLS `yaml:"tls"`
 
-	// Serial names a serial port, such as `/dev/ttyUSB0` or `COM3`, in place of an [Address].
+	// Serial names a serial port, such as `/dev/ttyUSB0` or `COM3`, in place of an [Address]. An adapter that is unplugged is opened
+	// again when it is back, and a name under `/dev/serial/by-id` stays the same.
 	Serial string `yaml:"serial"`
 	// Framing is `tcp`, or `rtu` for a serial server. A serial port always carries `rtu`.
 	Framing site.Framing `yaml:"framing"`
-	// Baud is a serial port's speed, from 300 to 230400. A serial server has no default; give its line's speed, so that reads are kept
-	// short enough for it.
+	// Baud is a serial port's speed, from 300 to 230400. A read is kept so short that its reply takes at most half of [Timeout] to send.
+	// A serial server has no default; give its line's speed for the same effect.
 	Baud uint32 `yaml:"baud"`
 	// Parity is a serial port's parity: `none`, `even` or `odd`. There are always 8 data bits.
 	Parity site.Parity `yaml:"parity"`

@@ -90,10 +90,13 @@ type Point struct {
 	Invert bool `yaml:"invert"`
 
 	// ReadBack must be `false` for a setpoint that the device does not give back, or gives back wrong. The generator then needs its
-	// `output` point.
+	// `output` point. The shield counts a value that the device has cut or dropped until the next command, and other zones of a cluster
+	// know only the output.
 	ReadBack *bool `yaml:"read_back"`
 	// RewriteEvery is how often a setpoint is written again, for a device that drops it otherwise. It runs from 200 ms to 1 h, or is 0
-	// for never. It cannot go with `min_write_interval` or `skip_unchanged`.
+	// for never, and a rewrite can be 100 ms late. A rewrite never undoes a newer command, and ignores the original's `expires`. After a
+	// command with no reply it waits for a read-back, or for the next command if there is no read-back. With ReadBack off it is denied
+	// while the output is more than an envelope from the setpoint. It cannot go with `min_write_interval` or `skip_unchanged`.
 	RewriteEvery time.Duration `yaml:"rewrite_every"`
 
 	// row is zero unless the point comes from a points_file.

@@ -1,4 +1,3 @@
-// Package statedir keeps the files of a state directory, and its lock.
 package statedir
 
 import (

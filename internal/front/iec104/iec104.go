@@ -1,5 +1,3 @@
-// Package iec104 serves clients as a controlled station of IEC 60870-5-104: a plain
-// port for monitors, one for control, and a TLS port on which the certificate gives the role.
 package iec104
 
 import (

@@ -1,4 +1,3 @@
-// Package iec104 is the link driver for IEC 60870-5-104, as a controlling station.
 package iec104
 
 import (

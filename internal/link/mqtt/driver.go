@@ -1,5 +1,3 @@
-// Package mqtt is the link driver for MQTT. Every device is reached through one
-// login on the field's broker, as are the emulated detector and network controller.
 package mqtt
 
 import (

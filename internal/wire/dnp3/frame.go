@@ -1,9 +1,3 @@
-// Package dnp3 speaks DNP3 (IEEE 1815) over one connection, as an outstation or
-// as a master. It knows nothing of sazt, and has no Secure Authentication.
-//
-// From the wire upwards: frame.go is the link layer's format, channel.go its
-// procedures and the transport function, and fragment.go and objects.go the
-// application layer's format. ServeOutstation and NewMaster are the ways in.
 package dnp3
 
 import (

@@ -1,10 +1,3 @@
-// Package mqttd is an MQTT 3.1.1 broker that lets in only known users, each to
-// its own topics and client ids.
-//
-// An embedded nats-server routes the messages and keeps the sessions, but no
-// client speaks to it. Each connection passes through a relay, which checks
-// every packet, decides what the client may do, and spells its topics and its
-// client id in characters that mean nothing to NATS.
 package mqttd
 
 import (
