@@ -114,32 +114,36 @@ func percent(belief float64) string { return fmt.Sprintf("%.0f%%", min(100*belie
 func (g *Gateway) announceUnits(d record.Decision) {
 	g.noteEvidence(d.Evidence.Telemetry.Reports, d.Epoch)
 	out := g.journal.Console()
-	show := func(t console.Trouble, effect, cause string) {
-		if t.Grade == 0 {
+	show := func(t console.Trouble, eased bool, effect, cause string) {
+		switch {
+		case t.Grade == 0:
 			out.End(restricted, t.Subject, t.Subject+" is trusted again")
 			return
+		case eased:
+			t.Text = t.Subject + " was under suspicion, and for now " + effect
+		default:
+			t.Text = t.Subject + " " + effect + ": " + cause
 		}
-		t.Text = t.Subject + " " + effect + ": " + cause
 		out.Set(restricted, t)
 	}
 	for i, mode := range g.meters {
 		if unit := g.grid.Meters[i].ID; mode != g.shownMeters[i] && !g.pinned(unit) {
-			g.shownMeters[i] = mode
-			show(console.Trouble{Subject: unit, Scale: meterScale, Grade: int(mode)}, meterEffects[mode],
+			show(console.Trouble{Subject: unit, Scale: meterScale, Grade: int(mode)}, mode < g.shownMeters[i], meterEffects[mode],
 				fmt.Sprintf("%s likely compromised (%s)", percent(g.state.Belief[i]), g.groundsAt(i, d.Epoch)))
+			g.shownMeters[i] = mode
 		}
 	}
 	beliefs := g.engine.GeneratorBeliefs(g.state.Belief)
 	for i, mode := range g.generators {
 		if unit := g.grid.Generators[i].ID; mode != g.shownGenerators[i] && !g.pinned(unit) {
-			g.shownGenerators[i] = mode
 			cause := "a meter at its station is " + percent(beliefs[i]) + " likely compromised"
 			if mode > d.Command.Modes[i] && g.floor != nil && g.floor[i] == mode {
 				cause = zoneReason
 			} else if mode > d.Command.Modes[i] {
 				cause = "the gateway has just started"
 			}
-			show(console.Trouble{Subject: unit, Scale: generatorScale, Grade: int(mode)}, generatorEffects[mode], cause)
+			show(console.Trouble{Subject: unit, Scale: generatorScale, Grade: int(mode)}, mode < g.shownGenerators[i], generatorEffects[mode], cause)
+			g.shownGenerators[i] = mode
 		}
 	}
 	g.announceSpared(slices.Concat(d.Telemetry.Unrestricted, d.Command.Unrestricted))
