@@ -39,6 +39,8 @@ type fault struct {
 	start, end, recovered time.Time
 }
 
+// Failover is timed from just before the docker command to the last edge's record of an installation
+// under a new fencing number. SAZT_FAULT_ROUNDS=N repeats the faults.
 func TestZonesRideOutFaults(t *testing.T) {
 	rounds, err := strconv.Atoi(cmp.Or(os.Getenv("SAZT_FAULT_ROUNDS"), "1"))
 	testbed.Must(t, err)

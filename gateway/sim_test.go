@@ -236,6 +236,16 @@ func (w *world) expectNormal() {
 	}
 }
 
+// Each seed draws faults for a gateway, or for two engines and two edges, and every device write must keep five promises:
+//
+//   - It was logged first.
+//   - It lay in an envelope that was in force, from a timely decision on evidence no older than the lease.
+//   - Its edge obeyed one holder under each fencing number, and no lower number after a higher one.
+//   - It broke no override that had been acknowledged.
+//   - Where clients alone command, it left the setpoints within 0.5 Hz of the load.
+//
+// A failure prints its seed, and the fewest faults that still break a promise. -first-seed N -seeds 1
+// runs it again, though goroutines that wake at the same instant may take another order.
 func TestSimulation(t *testing.T) {
 	lanes := runtime.GOMAXPROCS(0)
 	for lane := range lanes {

@@ -6,6 +6,14 @@
 // request and reply. Each edge answers through an EdgeServer, which obeys one
 // term under each fencing number, and none under a lower number than it has seen.
 // The edges also hold a Keepsake, in case the store loses what it had.
+//
+// Links use TLS 1.3 with a certificate at each end, from the cluster's own
+// authority. An edge can speak only for its zone, and cannot reach the store.
+//
+// Two things limit a cluster's size. An epoch asks all zones three times, in
+// parallel, and the last two must fit in half an epoch with the decision. And each
+// zone is sent the whole grid's rules, about 100 bytes a meter, so 100 ms at
+// 100 Mbit/s carries 12,000 meters over all zones. Sending a zone only its own would lift that.
 package cluster
 
 import (
