@@ -75,7 +75,7 @@ func checkPackage(t *testing.T, deb, arch string) (root string) {
 	}
 	contents := run(t, dpkg, "--contents", deb)
 	for path, mode := range map[string]string{
-		"": "drwxr-xr-x", "usr/bin/sazt": "-rwxr-xr-x", "etc/sazt/sazt.yaml": "-rw-r-----",
+		"": "drwxr-xr-x", "usr/bin/sazt": "-rwxr-xr-x", "etc/sazt/sazt.yaml": "-rw-r--r--", "usr/share/man/man1/sazt.1.gz": "-rw-r--r--",
 		"usr/lib/systemd/system/sazt.service": "-rw-r--r--", "usr/share/doc/sazt/copyright": "-rw-r--r--",
 	} {
 		if !regexp.MustCompile(`(?m)^` + mode + ` root/root .* \./` + path + `$`).MatchString(contents) {
