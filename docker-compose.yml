@@ -41,7 +41,9 @@ services:
 
   gateway:
     <<: *sazt
-    command: [gateway, --config, /etc/sazt.yaml, --field, /plant/field.json, --dispatch, "${SAZT_DISPATCH:-internal}", "--capture=${SAZT_CAPTURE:-}"]
+    # An empty flag counts as not given.
+    command: [gateway, --config, /etc/sazt.yaml, --field, /plant/field.json, "--settings-for=${SAZT_SCENARIO:-}",
+      "--policy=${SAZT_POLICY:-}", "--shield=${SAZT_SHIELD:-}", "--dispatch=${SAZT_DISPATCH:-}", "--capture=${SAZT_CAPTURE:-}"]
     depends_on:
       plant: {condition: service_healthy}
     networks: [field, control]

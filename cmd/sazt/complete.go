@@ -14,6 +14,7 @@ import (
 	"github.com/sazt/sazt/internal/engine"
 	"github.com/sazt/sazt/internal/lab/campaign"
 	"github.com/sazt/sazt/internal/lab/drill"
+	"github.com/sazt/sazt/internal/lab/labs"
 	"github.com/sazt/sazt/internal/lab/shieldcampaign"
 	"github.com/sazt/sazt/internal/power/gridfile"
 	"github.com/sazt/sazt/internal/site/field"
@@ -93,6 +94,7 @@ var flagChoices = map[string]choices{
 	"role":            roles,
 	"attacker-roles":  roles,
 	"defender-roles":  roles,
+	"settings-for":    oneOf(labs.Scenarios().Names()...),
 	"scenario":        scenarioNames.orFile(),
 	"grid":            gridNames,
 	"unit":            {names: unitsAndBreakers},

@@ -67,7 +67,7 @@ func run() int {
 
 func rootCommand() *cobra.Command {
 	root := group("sazt", "A hardware-in-the-loop gateway for Safety-Aware Zero Trust",
-		upCommand(), plantCommand(), scenarioCommand(), exerciseCommand(), gatewayCommand(), statusCommand(), modeCommand(), breakerCommand(), mapCommand(), auditCommand(),
+		upCommand(), plantCommand(), scenarioCommand(), labCommand(), exerciseCommand(), gatewayCommand(), statusCommand(), modeCommand(), breakerCommand(), mapCommand(), auditCommand(),
 		campaignCommand(), measureCommand(), drillCommand(), configCommand(), commissionCommand(), gridCommand(), certsCommand(), engineCommand(), natsCommand(), healthCommand(), versionCommand(), manPageCommand())
 	root.Long = "sazt stands between a power grid's devices and the programs that read and command them.\n" +
 		"It trusts each meter and generator only as far as the evidence and the grid's safety allow.\n" +

@@ -64,6 +64,9 @@ func plantCommand() *cobra.Command {
 		if s.physics != "" {
 			shared += " --physics " + string(s.physics)
 		}
+		if lab, found := s.lab(); found {
+			shared += " --settings-for " + lab.Name
+		}
 		fmt.Printf("The emulated plant is running scenario %s. Guard it with:\n\n  %s gateway --field %s%s\n\n",
 			s.scenario, program(), filepath.Join(*s.stateDir, statedir.FieldFile), shared)
 		<-cmd.Context().Done()

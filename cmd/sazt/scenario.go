@@ -7,12 +7,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/sazt/sazt/internal/lab/labs"
 	"github.com/sazt/sazt/internal/lab/scenario"
 )
 
 // scenarios has all that --scenario takes by name.
 func scenarios() scenario.Catalogue {
-	return scenario.BuiltIn()
+	return append(scenario.BuiltIn(), labs.Scenarios()...)
 }
 
 func scenarioCommand() *cobra.Command {

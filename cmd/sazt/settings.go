@@ -20,26 +20,27 @@ import (
 )
 
 // settings are the flags of the commands that run a plant, a gateway or both.
-// A flag that is given beats the configuration file.
+// A flag that is given beats the configuration file, and that beats a lab's settings.
 type settings struct {
 	flags       *pflag.FlagSet
 	stateDir    *string
 	file, ports string
 	gridFile    *string
 	// grid is as its file has it, and setup is what the configuration makes of it.
-	grid             *grid.Grid
-	setup            config.Setup
-	physics          config.Physics
-	epoch            time.Duration
-	policy, dispatch string
-	epochs           int
-	asJSON           *bool
-	scenario         string
-	scenarioDir      string
-	exercise         *scenario.Scenario
-	timing, link     string
-	deadline         time.Duration
-	emulate          config.Emulate
+	grid                  *grid.Grid
+	setup                 config.Setup
+	physics               config.Physics
+	epoch                 time.Duration
+	defence               defence
+	dispatch, settingsFor string
+	epochs                int
+	asJSON                *bool
+	scenario              string
+	scenarioDir           string
+	exercise              *scenario.Scenario
+	timing, link          string
+	deadline              time.Duration
+	emulate               config.Emulate
 	// uncalibrated is for the command that makes the calibration, which need not exist yet.
 	uncalibrated bool
 	seed         uint64
@@ -81,7 +82,8 @@ func (s *settings) withState(cmd *cobra.Command) *settings {
 }
 
 func (s *settings) withGateway(cmd *cobra.Command) *settings {
-	s.flags.StringVar(&s.policy, "policy", string(engine.DefaultParams().Policy), "robust, paper, binary or none")
+	s.defence.addFlags(s.flags, engine.DefaultParams().Policy)
+	s.flags.StringVar(&s.settingsFor, "settings-for", "", "start from the policy, dispatch and shield that this `scenario` needs, if it is a lab (default: the one that is played)")
 	s.flags.StringVar(&s.dispatch, "dispatch", string(config.Internal), "internal, or external to leave commanding to an outside controller; plant: none makes external the default")
 	s.flags.StringVar(&s.timing, "timing", timing.Live, "the delays to plan on: live, paper, slow, or a timing.json")
 	s.flags.DurationVar(&s.deadline, "deadline", config.Default().Deadline, "the p99 delay beyond which a generator is not counted on")
@@ -126,6 +128,9 @@ func (s *settings) load() (config.Config, error) {
 	if err := s.check(); err != nil {
 		return cfg, usage(err)
 	}
+	if lab, found := s.lab(); found {
+		lab.Settings.Apply(&cfg)
+	}
 	if s.file != "" {
 		if err := cfg.Load(s.file); err != nil {
 			return cfg, usage(err)
@@ -147,13 +152,10 @@ func (s *settings) load() (config.Config, error) {
 	overlay(s.flags, "link-delay", &cfg.Emulate.LinkDelay, s.emulate.LinkDelay)
 	overlay(s.flags, "link-jitter", &cfg.Emulate.LinkJitter, s.emulate.LinkJitter)
 	overlay(s.flags, "device-scan", &cfg.Emulate.DeviceScan, s.emulate.DeviceScan)
-	if s.flags.Changed("policy") {
-		var err error
-		if cfg.Engine.Policy, err = engine.ParsePolicy(s.policy); err != nil {
-			return cfg, usagef("--policy: %w", err)
-		}
+	if err := s.defence.apply(s.flags, &cfg); err != nil {
+		return cfg, err
 	}
-	if s.flags.Changed("dispatch") {
+	if s.flags.Changed("dispatch") && s.dispatch != "" { // Compose passes it empty.
 		if err := cfg.Dispatch.UnmarshalText([]byte(s.dispatch)); err != nil {
 			return cfg, usagef("--dispatch: %w", err)
 		}

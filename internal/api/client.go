@@ -43,6 +43,9 @@ func Dial(stateDir string) (*Client, error) {
 	}, nil
 }
 
+// As returns a client of the same gateway that shows another token, such as a trainee's password.
+func (c *Client) As(token string) *Client { return &Client{base: c.base, token: token, http: c.http} }
+
 // Status returns the live state.
 func (c *Client) Status(ctx context.Context) (Status, error) {
 	return call[Status](ctx, c, http.MethodGet, "/api/status", nil)

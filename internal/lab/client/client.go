@@ -36,7 +36,8 @@ type Reading struct {
 	Name  string
 	Value float64
 	Valid bool
-	// RulesVersion is 0 on every protocol but MQTT.
+	// Quality is empty, and RulesVersion 0, on every protocol but MQTT.
+	Quality      string
 	RulesVersion uint64
 }
 

@@ -41,7 +41,7 @@ func dialMQTT(ctx context.Context, o Options) (_ Client, err error) {
 			var said mqtt.Telemetry
 			if json.Unmarshal(m.Payload, &said) == nil {
 				value := cmp.Or(said.ValueMW, said.ValueMvar, said.ValuePU)
-				o.Heard(Reading{Name: t.Name, Value: *cmp.Or(value, new(0.0)), Valid: value != nil, RulesVersion: said.RulesVersion})
+				o.Heard(Reading{Name: t.Name, Value: *cmp.Or(value, new(0.0)), Valid: value != nil, Quality: said.Quality, RulesVersion: said.RulesVersion})
 			}
 		}})
 	}
