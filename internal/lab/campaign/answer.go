@@ -19,7 +19,12 @@ type headline struct {
 	lower, higher, topic string
 }
 
-func percent(share float64) string { return digits(100*share) + "%" }
+func percent(share float64) string {
+	if text := digits(100 * share); text != "100" || share > 1-negligible {
+		return text + "%"
+	}
+	return "over 99.9%"
+}
 
 func hertz(hz float64) string { return digits(hz) + " Hz" }
 
@@ -46,8 +51,7 @@ var headlines = map[Name][]headline{
 		{metric: differences, figures: "The share of epochs with other modes than the first row's was %s.", show: percent},
 	},
 	Validation: {
-		{metric: restricted, figures: "The share of units that were restricted, which should be none, was %s.", show: percent},
-		{metric: infeasible, figures: "The share of epochs with no attack that broke a hard limit was %s.", show: percent},
+		{metric: hold, figures: "The share of epochs in which the engine held the setpoints, with no attack to cause it, was %s.", show: percent},
 		{metric: compromised, figures: "The share of meters that were compromised was %s.", show: percent},
 		{metric: marginHeld, figures: "The share of fresh samples that stayed within the calibrated headroom was %s.", show: percent},
 		{metric: searchMissed, figures: "The share of epochs in which the search missed the best modes was %s.", show: percent},
@@ -116,7 +120,7 @@ func (r Result) validity() string {
 		return "The row clean was not run, so this run does not show whether the model stays calm with no attack."
 	}
 	var seen []string
-	for _, m := range []metric{compromised, bypass, restricted, infeasible, hold, hardDynamic} {
+	for _, m := range []metric{compromised, bypass, restricted, infeasible, hardDynamic} {
 		if clean[metrics[m].Name].Mean > negligible {
 			seen = append(seen, metrics[m].Name)
 		}

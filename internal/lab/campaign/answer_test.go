@@ -23,10 +23,10 @@ func TestTheAnswerClaimsOnlyWhatTheIntervalsShow(t *testing.T) {
 }
 
 func TestTheValidationSaysWhenTheModelIsNotCalm(t *testing.T) {
-	r := Result{Spec: specFor(t, Validation, 2), Rows: []string{"clean"}, Results: map[string]Figures{"clean": {"hold": exact(0)}}}
+	r := Result{Spec: specFor(t, Validation, 2), Rows: []string{"clean"}, Results: map[string]Figures{"clean": {"infeasible": exact(0)}}}
 	calm := r.answer()[0]
-	r.Results["clean"]["hold"] = exact(0.1)
-	if upset := r.answer()[0]; !strings.Contains(calm, "stays calm") || !strings.Contains(upset, "does not stay calm") || !strings.HasSuffix(upset, "hold.") {
+	r.Results["clean"]["infeasible"] = exact(0.1)
+	if upset := r.answer()[0]; !strings.Contains(calm, "stays calm") || !strings.Contains(upset, "does not stay calm") || !strings.HasSuffix(upset, "infeasible.") {
 		t.Errorf("the answers are %q and %q", calm, upset)
 	}
 }

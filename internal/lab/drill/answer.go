@@ -30,26 +30,16 @@ func (r *Results) named(v Verdict) (names []string) {
 	return names
 }
 
-func (r *Results) headline() string {
+// answer names each drill that was not stopped.
+func (r *Results) answer() report.Answer {
 	attacks := "attacks"
 	if len(r.Drills) == 1 {
 		attacks = "attack"
 	}
-	text := fmt.Sprintf("The protection stopped %d of %d %s.", len(r.named(Held)), len(r.Drills), attacks)
-	switch limits := len(r.named(KnownLimit)); {
-	case r.Err() != nil:
-		return text + " The run has failed."
-	case limits == 1:
-		return text + " One got through, as a known limit of the design."
-	case limits > 1:
-		return text + fmt.Sprintf(" The other %d got through, as known limits of the design.", limits)
+	answer := report.Answer{fmt.Sprintf("The protection stopped %d of %d %s.", len(r.named(Held)), len(r.Drills), attacks)}
+	if r.Err() != nil {
+		answer[0] += " The run has failed."
 	}
-	return text
-}
-
-// answer names each drill that was not stopped.
-func (r *Results) answer() report.Answer {
-	answer := report.Answer{r.headline()}
 	for _, v := range verdicts {
 		if names := r.named(v.Verdict); names != nil && v.Verdict != Held {
 			answer = append(answer, v.says+" "+report.Enumerate(names)+".")

@@ -99,7 +99,7 @@ func (e Effect) text() string {
 
 func (r *Results) page() report.Page {
 	p := report.Page{
-		Title: "Security drills", Subtitle: r.tally(), Answer: report.Answer{r.headline()},
+		Title: "Security drills", Subtitle: r.tally(), Answer: r.answer(),
 		Notice: "Each drill ran twice against an emulated plant on loopback: once without the protection, where it must succeed, and once with it. " +
 			"Both runs are judged from the plant's true state, never from the gateway's word.",
 		Sections: []report.Section{r.summary(), {Title: "Results", Blocks: []report.Block{r.overview()}}},

@@ -21,7 +21,7 @@ func (p telecontrol) drills() []Drill {
 	device, secure := p.atDevice(target), p.through(tlsPort)
 	guarded := p.speaking(target, secure)
 
-	selecting := arrangement{secure.says + ", and selects that last 1 s", func(b *bed) {
+	selecting := arrangement{secure.says + ", and selects that last 1 s and on IEC 104 are required", func(b *bed) {
 		b.config.Telecontrol.SelectTimeout, b.config.Telecontrol.IEC104.RequireSelect = lapse, true
 		secure.build(b)
 	}}

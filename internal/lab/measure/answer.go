@@ -20,7 +20,7 @@ var doubts = map[Verdict]string{
 	TooManyFailed: "too many pairs failed",
 }
 
-// shown returns a subject's costs in full, which are those that people are shown.
+// shown returns a subject's costs in the mode full, which are those that people are shown.
 func (r *Result) shown(of Subject) []Cost {
 	return slices.DeleteFunc(slices.Clone(r.Costs), func(c Cost) bool { return c.Of != of || c.Mode != policy.GeneratorFull })
 }
@@ -59,17 +59,17 @@ func (s subject) finding(costs []Cost) string {
 	)
 	for _, c := range costs {
 		if c.Verdict == Adds {
-			interval := c.interval()
+			where := fmt.Sprintf("%s (%s)", on(c.route()), c.interval())
 			if amounts == nil {
-				interval = "95% interval " + interval
+				where = fmt.Sprintf(" to %s%s (95%% interval %s)", s.what, on(c.route()), c.interval())
 			}
-			amounts = append(amounts, fmt.Sprintf("%s ms%s (%s)", milliseconds(*c.AddedMS), on(c.route()), interval))
+			amounts = append(amounts, milliseconds(*c.AddedMS)+" ms"+where)
 		} else {
 			unclear[c.Verdict] = append(unclear[c.Verdict], c.route())
 		}
 	}
 	if amounts != nil {
-		sentences = append(sentences, fmt.Sprintf("To %s, %s adds %s.", s.what, s.name, report.Enumerate(amounts)))
+		sentences = append(sentences, strings.ToUpper(s.name[:1])+s.name[1:]+" adds "+report.Enumerate(amounts)+".")
 	}
 	for _, verdict := range []Verdict{IncludesZero, BelowZero, TooFew, TooManyFailed} {
 		if routes := unclear[verdict]; routes != nil {

@@ -24,7 +24,7 @@ const (
 	ClusterOverride     Subject = "cluster-override"
 )
 
-// subject has the words of "to WHAT, NAME adds so much", and says what the two sides of a pair are.
+// subject has the words of "NAME adds so much to WHAT", and says what the two sides of a pair are.
 type subject struct {
 	Subject
 	name, what, sides string
@@ -33,7 +33,7 @@ type subject struct {
 // subjects are in the order of the report.
 var subjects = []subject{
 	{Gateway, "the gateway", "a command's round trip", "a command through the gateway, less one straight to the device in the device's protocol"},
-	{TLSRequest, "TLS", "a command on an open connection", "a command at the TLS port, less one at the plain port"},
+	{TLSRequest, "TLS", "each command", "a command at the TLS port, less one at the plain port"},
 	{TLSHandshake, "TLS", "a new connection and its first command", "connecting with a certificate and sending one command, less the same at the plain port"},
 	{Shield, "the shield", "a command's round trip", "a command to a gateway with the shield on, less one to its twin with the shield off"},
 	{ShieldAuthorization, "the shield", "authorization", "the same commands, from their arrival to their verdict"},

@@ -96,7 +96,7 @@ func madeUp(pairs, failed int, added time.Duration) Cost {
 func TestTheAnswerGivesACostOrSaysWhyItCannot(t *testing.T) {
 	const cannot = "This run cannot tell what the gateway adds to a command's round trip on Modbus, because "
 	for want, c := range map[string]Cost{
-		"To a command's round trip, the gateway adds 0.2": madeUp(600, 6, 250*time.Microsecond),
+		"The gateway adds 0.2": madeUp(600, 6, 250*time.Microsecond),
 		cannot + doubts[IncludesZero]:                     madeUp(600, 0, 0),
 		cannot + doubts[BelowZero]:                        madeUp(600, 0, -250*time.Microsecond),
 		cannot + doubts[TooFew]:                           madeUp(minPairs-1, 0, time.Second),

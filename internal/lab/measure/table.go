@@ -155,7 +155,7 @@ func (r *Result) costTables() []report.Table {
 
 func (r *Result) costTable() report.Table {
 	t := report.Table{
-		Title:  "Costs in full, measured in ms: medians of interleaved pairs",
+		Title:  "Costs, measured in ms: medians of interleaved pairs, in the mode full",
 		Header: []string{"cost, client to device", "pairs", "failed", "with", "without", "adds", "95% interval", "verdict"},
 	}
 	for _, s := range subjects {

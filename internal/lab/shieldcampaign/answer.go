@@ -44,7 +44,7 @@ func (r Result) answer() report.Answer {
 		}
 	}
 	if counts == nil {
-		return details
+		return append(details, r.Spec.target())
 	}
-	return append(report.Answer{strings.Join(counts, " ")}, details...)
+	return append(report.Answer{strings.Join(counts, " "), r.Spec.target()}, details...)
 }

@@ -56,7 +56,7 @@ func TestTheShieldStopsWhatTripsThePlantWithoutIt(t *testing.T) {
 	for _, c := range []client{attacker, liar, injector} {
 		on, off = on+r.Results[row{c, true}.name()].Missed, off+r.Results[row{c, false}.name()].Missed
 	}
-	if got := r.answer(); len(got) != 5 || !regexp.MustCompile(fmt.Sprintf("^With the shield on, .* %d of 15 .* off, .* %d of 15 ", on, off)).MatchString(got[0]) {
+	if got := r.answer(); len(got) != 6 || !regexp.MustCompile(fmt.Sprintf("^With the shield on, .* %d of 15 .* off, .* %d of 15 ", on, off)).MatchString(got[0]) {
 		t.Errorf("the answer is %q", got)
 	}
 

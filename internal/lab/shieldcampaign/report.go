@@ -24,7 +24,7 @@ func (r Result) Files() ([]report.File, error) {
 		Notice: "Everything here is simulated. A search shows what harm can be done, and cannot show that no more is possible.",
 		Sections: []report.Section{
 			{Title: "The question", Blocks: []report.Block{report.Paragraph("How much harm can permitted commands do, without the shield and with it?"), r.rowMeanings()}},
-			{Title: "Results", Blocks: []report.Block{report.Paragraph(r.Spec.target()), r.figures()}},
+			{Title: "Results", Blocks: []report.Block{r.figures()}},
 			{Title: "The course of the search", Blocks: []report.Block{picture, r.origins()}},
 			{Title: "What the metrics mean", Blocks: []report.Block{metricMeanings()}},
 		},

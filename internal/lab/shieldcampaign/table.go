@@ -37,7 +37,7 @@ var clientMeanings = map[client]string{
 
 // PrintTable writes the result for a terminal about 120 columns wide.
 func (r Result) PrintTable(w io.Writer) error {
-	head := fmt.Sprintf("Campaign %s, simulated: %s\n%s\n", r.Spec.Name, r.Spec.settings(), r.Spec.target())
+	head := fmt.Sprintf("Campaign %s, simulated: %s\n", r.Spec.Name, r.Spec.settings())
 	_, err := io.WriteString(w, strings.Join([]string{r.answer().Text(), head, r.figures().Text(), r.origins().Text(), r.rowMeanings().Text(), metricMeanings().Text()}, "\n"))
 	return err
 }
