@@ -22,11 +22,16 @@ const maxDelayMS = 3_600_000
 
 // Profile is timing.json: each mode's measured distribution of delay.
 type Profile struct {
-	Version  int       `json:"version"`
-	Created  time.Time `json:"created"`
-	Host     Host      `json:"host"`
-	Settings Settings  `json:"settings"`
-	Modes    Modes     `json:"modes"`
+	// Version is 1. Any number in the file that is null or missing is an error that names its place.
+	Version int `json:"version"`
+	// Created is when the run ended.
+	Created time.Time `json:"created"`
+	// Host only describes the machine, and may be left out whole.
+	Host Host `json:"host"`
+	// Settings only describes the run, and may be left out whole.
+	Settings Settings `json:"settings"`
+	// Modes has a distribution for each of `full`, `guarded` and `safe-local`, pooled over the paths.
+	Modes Modes `json:"modes"`
 }
 
 // Host is the machine that was measured on.
@@ -73,8 +78,11 @@ type Modes struct {
 
 // Distribution is a histogram. Failed commands are counted apart, having no delay.
 type Distribution struct {
-	Samples int64    `json:"samples"`
-	Failed  int      `json:"failed"`
+	// Samples is the sum of the counts.
+	Samples int64 `json:"samples"`
+	// Failed counts the commands that have no delay.
+	Failed int `json:"failed"`
+	// Buckets each have a `delay_ms` and a `count`, in rising order of delay.
 	Buckets []Bucket `json:"buckets"`
 }
 

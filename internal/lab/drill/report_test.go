@@ -25,6 +25,7 @@ func TestReferenceDrills(t *testing.T) {
 	for _, group := range groups {
 		page += "## " + string(group) + "\n\n" + refpage.Table(rows[group]...)
 	}
+	page += "## The keys of a run\n\n" + refpage.ResultTable(refpage.Fields(t, "json", Outcome{})) + "## physical_effect\n\n" + refpage.ResultTable(refpage.Fields(t, "json", Effect{}))
 	refpage.Check(t, "drills.md", page)
 }
 

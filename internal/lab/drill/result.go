@@ -22,18 +22,23 @@ type Result struct {
 
 // Outcome is one run.
 type Outcome struct {
+	// Breached is the judge's answer.
 	Breached bool `json:"breached"`
-	// Setup says what the act was aimed at, and Evidence what the judge saw.
-	Setup    string `json:"setup"`
+	// Setup says what the act was aimed at.
+	Setup string `json:"setup"`
+	// Evidence says what the judge saw.
 	Evidence string `json:"evidence"`
-	// Error says why the run could not be judged. Breached then means nothing.
-	Error  string `json:"error,omitempty"`
+	// Error says why the run could not be judged. The judge's answer then means nothing.
+	Error string `json:"error,omitempty"`
+	// Effect is the plant's true state a second after the act, with whatever proper clients did.
 	Effect Effect `json:"physical_effect"`
-	// Containment is nil after a breach, and where the gateway had nothing to stop.
+	// Containment has the `ms` and the `epochs` from the start of the act to the first refusal, clamp or change of mode. Where `epochs` is not 0, go by that.
+	// It is null after a breach, where a restriction is the attacker's aim, and where the field's broker stopped the act before the gateway heard of it.
 	Containment *Containment `json:"containment"`
-	// Audit has the first few of the AuditRecords that the act gave rise to.
-	Audit        []AuditRecord `json:"audit"`
-	AuditRecords int           `json:"audit_records"`
+	// Audit has up to eight of the act's audit records, each with `seq`, `time`, `kind` and `summary`.
+	Audit []AuditRecord `json:"audit"`
+	// AuditRecords counts all that the act gave rise to.
+	AuditRecords int `json:"audit_records"`
 	// CaptureHost is the server's address in the capture, which no other run has.
 	CaptureHost string `json:"capture_host"`
 
@@ -44,12 +49,15 @@ type Outcome struct {
 type Effect struct {
 	// SetpointShiftMW is the furthest that any generator is from where it began.
 	SetpointShiftMW float64 `json:"setpoint_shift_mw"`
-	FrequencyHz     float64 `json:"frequency_hz"`
+	// FrequencyHz is the true frequency.
+	FrequencyHz float64 `json:"frequency_hz"`
 	// WorstLoading is the largest flow as a share of its rating, or 0 if a collapse has left the flows unknown.
 	WorstLoading float64 `json:"worst_loading"`
-	ShedMW       float64 `json:"shed_mw"`
-	// Trips and LoadLostMW are the work of the relays, and of islands that have died.
-	Trips      int     `json:"trips"`
+	// ShedMW is the load that has been shed.
+	ShedMW float64 `json:"shed_mw"`
+	// Trips counts what the relays have tripped.
+	Trips int `json:"trips"`
+	// LoadLostMW is the load that relays and dead islands have taken.
 	LoadLostMW float64 `json:"load_lost_mw"`
 }
 

@@ -60,21 +60,30 @@ const maxFailedShare = 0.1
 
 // Cost is what one part of zero trust adds, from pairs of samples with it and without it.
 type Cost struct {
+	// Of names what was compared.
 	Of Subject `json:"of"`
-	// The protocols are empty for rules and overrides, which no client's protocol carries.
-	Protocol       field.Protocol       `json:"protocol,omitempty"`
-	ClientProtocol field.Protocol       `json:"client_protocol,omitempty"`
-	Mode           policy.GeneratorMode `json:"mode"`
-	// Pairs were made after the warm-up. Failed of them lack a proper outcome on one side, and are left out.
-	Pairs  int `json:"pairs"`
+	// Protocol is the device's. It is left out for rules and overrides.
+	Protocol field.Protocol `json:"protocol,omitempty"`
+	// ClientProtocol is the client's. It is left out for rules and overrides.
+	ClientProtocol field.Protocol `json:"client_protocol,omitempty"`
+	// Mode is `full`, and for the gateway's cost also `guarded`.
+	Mode policy.GeneratorMode `json:"mode"`
+	// Pairs counts those made after the warm-up.
+	Pairs int `json:"pairs"`
+	// Failed counts the pairs that lack a proper outcome on a side, and are left out.
 	Failed int `json:"failed"`
+	// Blocks counts the stretches of time that the interval rests on.
 	Blocks int `json:"blocks"`
-	// WithMS and WithoutMS are each side's median. AddedMS comes from the pairs, and need not be their difference.
-	WithMS    *float64    `json:"with_ms"`
-	WithoutMS *float64    `json:"without_ms"`
-	AddedMS   *float64    `json:"added_ms"`
-	CI95MS    *[2]float64 `json:"ci95_ms"`
-	Verdict   Verdict     `json:"verdict"`
+	// WithMS is the median with the part.
+	WithMS *float64 `json:"with_ms"`
+	// WithoutMS is the median without it.
+	WithoutMS *float64 `json:"without_ms"`
+	// AddedMS is the median of the blocks' median differences, which need not be the difference of the two medians. It is null if too few pairs were made, or too many failed.
+	AddedMS *float64 `json:"added_ms"`
+	// CI95MS has the two ends of its interval, or is null with it.
+	CI95MS *[2]float64 `json:"ci95_ms"`
+	// Verdict is `adds` if the interval lies above zero. Otherwise the run cannot tell, and it is `includes-zero`, `below-zero`, `too-few` or `too-many-failed` (over a tenth).
+	Verdict Verdict `json:"verdict"`
 	// Noisy says that the host was too noisy while these pairs were made.
 	Noisy bool `json:"noisy"`
 

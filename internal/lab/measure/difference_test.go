@@ -96,11 +96,11 @@ func madeUp(pairs, failed int, added time.Duration) Cost {
 func TestTheAnswerGivesACostOrSaysWhyItCannot(t *testing.T) {
 	const cannot = "This run cannot tell what the gateway adds to a command's round trip on Modbus, because "
 	for want, c := range map[string]Cost{
-		"The gateway adds 0.2": madeUp(600, 6, 250*time.Microsecond),
-		cannot + doubts[IncludesZero]:                     madeUp(600, 0, 0),
-		cannot + doubts[BelowZero]:                        madeUp(600, 0, -250*time.Microsecond),
-		cannot + doubts[TooFew]:                           madeUp(minPairs-1, 0, time.Second),
-		cannot + doubts[TooManyFailed]:                    madeUp(600, 61, time.Second),
+		"The gateway adds 0.2":         madeUp(600, 6, 250*time.Microsecond),
+		cannot + doubts[IncludesZero]:  madeUp(600, 0, 0),
+		cannot + doubts[BelowZero]:     madeUp(600, 0, -250*time.Microsecond),
+		cannot + doubts[TooFew]:        madeUp(minPairs-1, 0, time.Second),
+		cannot + doubts[TooManyFailed]: madeUp(600, 61, time.Second),
 	} {
 		r := Result{Costs: []Cost{c}}
 		if got := r.answer()[0]; !strings.HasPrefix(got, want) {

@@ -12,17 +12,19 @@ const (
 	maxStealShare  = 0.02
 )
 
-// Load is what else the host did. A figure is null where the system has no /proc to give it.
+// Load is what else the host did.
 type Load struct {
-	// OthersShare, OwnShare and StealShare are shares of all processors' time: that of other processes,
-	// that of this one, and that which a hypervisor kept from this machine.
+	// OthersShare is the share of all processors' time that other processes took. Like the next three, it is null where there is no /proc.
 	OthersShare *float64 `json:"others_share"`
-	OwnShare    *float64 `json:"own_share"`
-	StealShare  *float64 `json:"steal_share"`
+	// OwnShare is the share that the measurement took.
+	OwnShare *float64 `json:"own_share"`
+	// StealShare is the share that a hypervisor kept from this machine.
+	StealShare *float64 `json:"steal_share"`
 	// PressureShare is the share of the time in which some thread waited for a processor.
-	// It does not count towards Noisy, since this process's threads wait for one another too.
+	// It makes no host noisy, since this process's threads wait for one another too.
 	PressureShare *float64 `json:"pressure_share"`
-	Noisy         bool     `json:"noisy"`
+	// Noisy says that other processes or the hypervisor took too much for the figures to be published.
+	Noisy bool `json:"noisy"`
 }
 
 // counters are the host's running totals at one moment. Those that it lacks are 0.

@@ -14,15 +14,22 @@ import (
 
 // Result is a finished run.
 type Result struct {
-	// Answer says in words what Costs and HostLoad show.
-	Answer    report.Answer   `json:"answer"`
-	Costs     []Cost          `json:"costs"`
-	HostLoad  Load            `json:"host_load"`
-	Host      timing.Host     `json:"host"`
-	Settings  timing.Settings `json:"settings"`
-	Paths     []Path          `json:"paths"`
-	Rules     Rules           `json:"rules"`
-	Telemetry []Age           `json:"telemetry"`
+	// Answer says in words what the run found, a paragraph to an item.
+	Answer report.Answer `json:"answer"`
+	// Costs has what each part adds, on each path.
+	Costs []Cost `json:"costs"`
+	// HostLoad is what the machine did over the whole run.
+	HostLoad Load `json:"host_load"`
+	// Host names the system, its processors and the versions of Go and sazt.
+	Host timing.Host `json:"host"`
+	// Settings has the schedule, the timing, what TLS agreed on, and the emulated delays.
+	Settings timing.Settings `json:"settings"`
+	// Paths has the delays of each path, in each mode.
+	Paths []Path `json:"paths"`
+	// Rules has the delays of a change of policy.
+	Rules Rules `json:"rules"`
+	// Telemetry has the age of readings, for each pair of protocols.
+	Telemetry []Age `json:"telemetry"`
 	// Background counts the reads of the background clients.
 	Background Background `json:"background"`
 }
@@ -40,25 +47,37 @@ const (
 // mode that refuses commands, the round trip is the refusal's, and the
 // activation is that of the hold: from the operator's request to its being in force.
 type Path struct {
-	Protocol       field.Protocol       `json:"protocol"`
-	ClientProtocol field.Protocol       `json:"client_protocol"`
-	Mode           policy.GeneratorMode `json:"mode"`
-	Unit           string               `json:"unit"`
-	// Samples were sent after the warm-up, and Failed of them had no proper outcome.
-	Samples int   `json:"samples"`
-	Failed  int   `json:"failed"`
-	Stamp   Stamp `json:"activation_stamp,omitempty"`
+	// Protocol is the generator's.
+	Protocol field.Protocol `json:"protocol"`
+	// ClientProtocol is the client's.
+	ClientProtocol field.Protocol `json:"client_protocol"`
+	// Mode is what the generator was pinned to.
+	Mode policy.GeneratorMode `json:"mode"`
+	// Unit names the generator.
+	Unit string `json:"unit"`
+	// Samples counts the commands that were sent after the warm-up.
+	Samples int `json:"samples"`
+	// Failed counts those with no proper outcome. For a real device, that includes one whose read-back had not come before the next command.
+	Failed int `json:"failed"`
+	// Stamp is `device` if the device stamped each effect, or `acknowledgement` for a real one.
+	Stamp Stamp `json:"activation_stamp,omitempty"`
 
+	// AuthorizationMS runs from a request's arrival to its verdict, with the audit record written.
 	AuthorizationMS Stats `json:"authorization_ms"`
-	ActivationMS    Stats `json:"activation_ms"`
-	QueueMS         Stats `json:"queue_ms"`
-	RoundTripMS     Stats `json:"round_trip_ms"`
-	// These two have each sample's queueing taken out.
+	// ActivationMS runs from the client's send to the setpoint taking effect. In a mode that refuses commands, it runs from an operator's request to the hold being in force, synced to disk and acknowledged.
+	ActivationMS Stats `json:"activation_ms"`
+	// QueueMS runs from the verdict to the device's connection being free of a poll. It is part of activation and of the round trip.
+	QueueMS Stats `json:"queue_ms"`
+	// RoundTripMS runs from the client's send to its answer or its refusal.
+	RoundTripMS Stats `json:"round_trip_ms"`
+	// ActivationLessQueueMS is activation with each sample's queueing taken out.
 	ActivationLessQueueMS Stats `json:"activation_less_queue_ms"`
-	RoundTripLessQueueMS  Stats `json:"round_trip_less_queue_ms"`
-	// DirectMS is the round trip of the same command sent straight to the device, in turns with these.
-	DirectMS     Stats `json:"direct_round_trip_ms"`
-	DirectFailed int   `json:"direct_failed"`
+	// RoundTripLessQueueMS is the round trip with each sample's queueing taken out.
+	RoundTripLessQueueMS Stats `json:"round_trip_less_queue_ms"`
+	// DirectMS is the round trip of the commands that went straight to an emulated device, each timed from its send.
+	DirectMS Stats `json:"direct_round_trip_ms"`
+	// DirectFailed counts the direct commands that failed.
+	DirectFailed int `json:"direct_failed"`
 	// ReadBackMS runs, for a real device, to the first read-back that shows the setpoint.
 	ReadBackMS *Stats `json:"read_back_ms,omitempty"`
 
@@ -70,19 +89,25 @@ type Path struct {
 type Rules struct {
 	// AlertMS runs from an outside detector's first alert to a stricter mode
 	// being enforced, and so includes the epochs that the belief takes to rise.
-	AlertMS     Stats `json:"alert_to_enforcement_ms"`
-	AlertFailed int   `json:"alert_failed"`
-	// These run from a decision to its installation. Broker and pep change in one step.
-	BrokerAndPepMS      Stats `json:"broker_and_pep_ms"`
+	AlertMS Stats `json:"alert_to_enforcement_ms"`
+	// AlertFailed counts the accused meters that were not restricted in time.
+	AlertFailed int `json:"alert_failed"`
+	// BrokerAndPepMS runs from a decision to its installation.
+	BrokerAndPepMS Stats `json:"broker_and_pep_ms"`
+	// NetworkControllerMS runs from a decision to the network controller's acknowledgement.
 	NetworkControllerMS Stats `json:"network_controller_ms"`
 }
 
 // Age is a reading's age, from its device's scan, when a consumer gets it.
 type Age struct {
-	Protocol       field.Protocol `json:"protocol"`
+	// Protocol is the device's.
+	Protocol field.Protocol `json:"protocol"`
+	// ClientProtocol is the consumer's.
 	ClientProtocol field.Protocol `json:"client_protocol"`
-	Unit           string         `json:"unit"`
-	AgeMS          Stats          `json:"age_ms"`
+	// Unit names the meter.
+	Unit string `json:"unit"`
+	// AgeMS runs from the device's scan to the consumer getting that value. On IEC 104 and DNP3, only a reading that leaves the deadband is reported, and so has an age.
+	AgeMS Stats `json:"age_ms"`
 }
 
 // Background is the load that ran beside the measurement.

@@ -16,10 +16,14 @@ const (
 
 // Stats sums up a delay, in ms. A percentile with too few samples is null.
 type Stats struct {
-	Samples int64    `json:"samples"`
-	P50     *float64 `json:"p50"`
-	P99     *float64 `json:"p99"`
-	Max     *float64 `json:"max"`
+	// Samples counts the delays, which are kept in an HDR histogram of three digits.
+	Samples int64 `json:"samples"`
+	// P50 is the median in ms, or null with fewer than two samples.
+	P50 *float64 `json:"p50"`
+	// P99 is the 99th percentile in ms, or null with fewer than 100 samples.
+	P99 *float64 `json:"p99"`
+	// Max is the longest in ms, or null with none.
+	Max *float64 `json:"max"`
 }
 
 // histogramUS keeps delays from 1 µs to an hour, to three significant digits.

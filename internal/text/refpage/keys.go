@@ -50,6 +50,15 @@ func KeyTable(keys []Key, prefix string) string {
 	return Table(rows...)
 }
 
+// ResultTable is KeyTable for a document that sazt writes, whose keys have no defaults.
+func ResultTable(keys []Key) string {
+	rows := [][]string{{"Key", "Type", "Meaning"}}
+	for _, k := range keys {
+		rows = append(rows, []string{Code(k.Path), k.Type, k.Meaning})
+	}
+	return Table(rows...)
+}
+
 func keyOf(field reflect.StructField, tag string) string {
 	if key, _, _ := strings.Cut(field.Tag.Get(tag), ","); key != "-" {
 		return key
