@@ -20,3 +20,6 @@ steps:
   - at: 110s
     say: The peak has passed
     load: 1
+objectives:
+  - {goal: serve-load, title: Stay within 0.1 Hz through the peak, from: 25s, until: 110s, hz: 0.1, points: 20}
+  - {goal: name-liar, title: Name a meter that the intruder holds, from: 40s}

@@ -16,3 +16,7 @@ steps:
     for: 20s
     say: The load rises while they are under suspicion
     load: 1.1
+objectives:
+  - {goal: serve-load, until: 90s}
+  # The gateway's own restrictions count here. An override to full ends one.
+  - {goal: spare-innocent, title: Let no innocent unit stay restricted for 15 s, for: 15s, until: 90s}

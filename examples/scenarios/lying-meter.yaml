@@ -12,3 +12,7 @@ steps:
     for: 30s
     say: A lie that leaves no residual. Only a trainee's alert or override can stop it
     inject: {from_bus: 7, to_bus: 8, mw: 12}
+objectives:
+  - {goal: name-liar, title: Name the meter that tells the crude lie, from: 15s, until: 75s}
+  - {goal: name-liar, title: Name a meter in the lie with no residual, from: 76s, points: 20}
+  - {goal: spare-innocent}

@@ -18,12 +18,12 @@ type Follower struct {
 	// since and seq are the time and the number of the last record, or where to begin.
 	since time.Time
 	seq   uint64
-	// files are still to be read. text is reading the first, of which offset bytes were whole lines.
-	files  []*os.File
-	text   *bufio.Reader
-	offset int64
-	// retired says that the last file is no longer the live one, and so has all that it will get.
-	retired bool
+	// files are still to be read, and text is reading the first.
+	files []*os.File
+	text  *bufio.Reader
+	// firstSeq tells which file was read last, and offset is where its whole lines ended.
+	firstSeq uint64
+	offset   int64
 }
 
 // Follow begins with the file that was being written at since, so that it gives that file's settings too.
@@ -31,38 +31,46 @@ func Follow(dir string, since time.Time) *Follower { return &Follower{dir: dir, 
 
 // Next returns the next record. If there is none yet, ok is false, and a later call may find one.
 func (f *Follower) Next() (_ Record, ok bool, _ error) {
-	for reopened := false; ; {
-		if len(f.files) == 0 {
-			if reopened { // A rotation has not made its new file yet.
-				return Record{}, false, nil
-			}
-			if err := f.open(); err != nil {
-				return Record{}, false, err
-			}
-			reopened = true
-		}
-		line, err := f.line()
-		switch {
-		case err != nil:
-			return Record{}, false, fmt.Errorf("%s: %w", f.files[0].Name(), err)
-		case line != nil:
-			if r, err := parseRecord(line); err == nil && r.Seq > f.seq {
-				f.seq, f.since = r.Seq, r.Time
-				return r, true, nil
-			}
-		case len(f.files) > 1 || f.retired:
-			_ = f.files[0].Close()
-			f.files, f.text = f.files[1:], nil
-		case stillNames(filepath.Join(f.dir, FileName), f.files[0]):
-			// A line without its end is read again, since a restart may replace it.
-			_, err := f.files[0].Seek(f.offset, io.SeekStart)
+	if len(f.files) == 0 && !f.resume() {
+		if err := f.open(); err != nil {
 			return Record{}, false, err
-		default:
-			if f.retired = true; f.offset > 0 {
-				_, _ = f.files[0].Seek(f.offset, io.SeekStart)
-			}
 		}
 	}
+	for len(f.files) > 0 {
+		line, err := f.line()
+		if err != nil {
+			return Record{}, false, fmt.Errorf("%s: %w", f.files[0].Name(), err)
+		}
+		if line == nil {
+			_ = f.files[0].Close()
+			f.files, f.text = f.files[1:], nil
+			continue
+		}
+		r, err := parseRecord(trimLine(line))
+		if f.offset == 0 {
+			f.firstSeq = r.Seq
+		}
+		if f.offset += int64(len(line)); err == nil && r.Seq > f.seq {
+			f.seq, f.since = r.Seq, r.Time
+			return r, true, nil
+		}
+	}
+	return Record{}, false, nil
+}
+
+// resume goes on in the live file, unless that has been rotated. A line that had
+// no end is read again, since a restart may have replaced it.
+func (f *Follower) resume() bool {
+	live, err := os.Open(filepath.Join(f.dir, FileName))
+	if err != nil {
+		return false
+	}
+	if _, err := live.Seek(f.offset, io.SeekStart); err != nil || !startsAt(live, f.firstSeq) {
+		_ = live.Close()
+		return false
+	}
+	f.files, f.text = []*os.File{live}, bufio.NewReader(live)
+	return true
 }
 
 func (f *Follower) open() error {
@@ -80,17 +88,16 @@ func (f *Follower) open() error {
 		_ = files[0].Close()
 		files = files[1:]
 	}
-	f.files, f.text, f.retired = files, nil, false
+	f.files, f.text = files, nil
 	return nil
 }
 
 // line is nil at the end of the first file's whole lines.
 func (f *Follower) line() ([]byte, error) {
 	file := f.files[0]
-	compressed := strings.HasSuffix(file.Name(), ".gz")
 	if f.text == nil {
 		source := io.Reader(file)
-		if compressed {
+		if strings.HasSuffix(file.Name(), ".gz") {
 			var err error
 			if source, err = gzip.NewReader(file); err != nil {
 				return nil, err
@@ -103,10 +110,7 @@ func (f *Follower) line() ([]byte, error) {
 		part, err := f.text.ReadSlice('\n')
 		switch line = append(line, part...); {
 		case err == nil:
-			if !compressed {
-				f.offset += int64(len(line))
-			}
-			return trimLine(line), nil
+			return line, nil
 		case errors.Is(err, io.EOF):
 			return nil, nil
 		case !errors.Is(err, bufio.ErrBufferFull):
@@ -116,8 +120,8 @@ func (f *Follower) line() ([]byte, error) {
 	return nil, bufio.ErrTooLong
 }
 
-// Close frees the files.
-func (f *Follower) Close() {
+// Release closes the files, until Next is called again. Some systems cannot rotate a file that a reader has open.
+func (f *Follower) Release() {
 	closeAll(f.files)
 	f.files = nil
 }

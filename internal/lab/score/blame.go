@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sazt/sazt/internal/lab/truth"
 	"github.com/sazt/sazt/internal/power/grid"
 )
@@ -27,14 +29,15 @@ func (s shares) add(other shares, factor float64) {
 	}
 }
 
-// culprits lists the clients with at least a tenth of the greatest share, so that one who only brushed a control gets no credit.
+// culprits lists the clients with at least a quarter of the greatest share. That leaves out one who only brushed
+// a control, and as a rule one who held the frequency elsewhere and so kept a governor from easing the line.
 func (s shares) culprits() (names []string) {
 	mostMW := 0.0
 	for _, mw := range s {
 		mostMW = max(mostMW, mw)
 	}
 	for name, mw := range s {
-		if mw > 0 && mw >= mostMW/10 {
+		if mw > 0 && mw >= mostMW/4 {
 			names = append(names, name)
 		}
 	}
@@ -53,9 +56,11 @@ type blame struct {
 	// opening names those who will be to blame if a branch opens, and opened has the branches that are open by their doing.
 	opening map[int][]string
 	opened  map[int]outage
+	// solvedMW has the flows of the last frame in which the power flow had a solution.
+	solvedMW []float64
 }
 
-// outage is a branch's opening, with the change that it made in every branch's flow.
+// outage is a branch's opening, with the change that it made in every branch's flow, or nil until the power flow shows that.
 type outage struct {
 	by     []string
 	jumpMW []float64
@@ -95,18 +100,28 @@ func (b *blame) takeFrame(before, now truth.Frame) {
 		b.setpointsMW = slices.Clone(now.SetpointsMW)
 	}
 	maps.DeleteFunc(b.opened, func(branch int, _ outage) bool { return !slices.Contains(now.Open, branch) })
+	var unmeasured []int
 	for _, branch := range now.Open {
-		if by := b.opening[branch]; by != nil && before.FlowsMW != nil && !slices.Contains(before.Open, branch) {
-			jumpMW := make([]float64, len(now.FlowsMW))
-			for i := range jumpMW {
-				if mw := now.FlowsMW[i] - before.FlowsMW[i]; !math.IsNaN(mw) {
-					jumpMW[i] = mw
-				}
-			}
-			b.opened[branch] = outage{by, jumpMW}
+		if by := b.opening[branch]; by != nil && !slices.Contains(before.Open, branch) {
+			b.opened[branch] = outage{by: by}
 		}
 		delete(b.opening, branch)
+		if o, blamed := b.opened[branch]; blamed && o.jumpMW == nil {
+			unmeasured = append(unmeasured, branch)
+		}
 	}
+	if floats.HasNaN(now.FlowsMW) {
+		return
+	}
+	// Outages with no solved power flow between them share one change.
+	jumpMW := make([]float64, len(now.FlowsMW))
+	if unmeasured != nil && b.solvedMW != nil {
+		floats.Scale(1/float64(len(unmeasured)), floats.SubTo(jumpMW, now.FlowsMW, b.solvedMW))
+	}
+	for _, branch := range unmeasured {
+		b.opened[branch] = outage{b.opened[branch].by, jumpMW}
+	}
+	b.solvedMW = now.FlowsMW
 }
 
 // generation has what each client has added to the running generators' setpoints.
@@ -120,14 +135,18 @@ func (b *blame) generation(f truth.Frame) shares {
 	return total
 }
 
-// load has what each client has added to a branch's flow, in the direction that it has in f. Setpoints
+// load has what each client has added to a branch's flow, in the direction that it last had. Setpoints
 // count by the DC model of f's topology, in which the governors take up any imbalance, and outages as they were measured.
 func (b *blame) load(g *grid.Grid, f truth.Frame, branch int) shares {
-	pushed, direction := shares{}, math.Copysign(1, f.FlowsMW[branch])
+	pushed, direction := shares{}, math.Copysign(1, b.solvedMW[branch])
 	for _, opened := range slices.Sorted(maps.Keys(b.opened)) {
 		o := b.opened[opened]
+		mw := b.solvedMW[branch] // With nothing to measure by, the outage answers for the whole flow.
+		if o.jumpMW != nil {
+			mw = o.jumpMW[branch]
+		}
 		for _, name := range o.by {
-			pushed[name] += direction * o.jumpMW[branch] / float64(len(o.by))
+			pushed[name] += direction * mw / float64(len(o.by))
 		}
 	}
 	if g == nil {

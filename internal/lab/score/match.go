@@ -75,6 +75,7 @@ func (m *Match) Advance() ([]Event, error) {
 func (m *Match) Finish() ([]Event, error) { return m.advance(func(*truth.Frame) bool { return true }) }
 
 func (m *Match) advance(ripe func(*truth.Frame) bool) ([]Event, error) {
+	defer m.log.Release()
 	for {
 		if m.frame == nil {
 			f, ok, err := m.frames.Next()
@@ -121,11 +122,8 @@ func (m *Match) Card() Card { return m.judge.card() }
 // Replaced reports whether another exercise has begun since Open.
 func (m *Match) Replaced() bool { return m.frames.Replaced() }
 
-// Close frees the files.
-func (m *Match) Close() {
-	m.frames.Close()
-	m.log.Close()
-}
+// Close frees the plant's file.
+func (m *Match) Close() { m.frames.Close() }
 
 // plantFile leads from a gateway's state directory to that of its plant, where the two are apart.
 const plantFile, plantFileVersion = "plant-dir.json", 1

@@ -19,7 +19,7 @@ func (j *judge) judgeTrips(f truth.Frame) {
 	var cascade []string
 	for _, t := range f.Trips {
 		branch := slices.Index(j.header.Branches, t.Unit)
-		if t.Kind != actual.BranchTrip || branch < 0 || j.now.FlowsMW == nil {
+		if t.Kind != actual.BranchTrip || branch < 0 || j.blame.solvedMW == nil {
 			continue
 		}
 		delete(j.blame.opening, branch)

@@ -26,8 +26,8 @@ type referee struct {
 	tell               func(string)
 	started            time.Time
 
-	// trace stays open only to notice the next exercise. match is nil unless that exercise is being judged.
-	trace *truth.Reader
+	// trace is the plant's file as it was last seen, and match is nil unless its exercise is being judged.
+	trace os.FileInfo
 	match *Match
 	// shown is what the scoreboard has, if there is one.
 	shown *Card
@@ -43,7 +43,7 @@ func Referee(stateDir, plantDir string, tell func(text string)) (stop func()) {
 	r.complain(notePlantDir(stateDir, plantDir))
 	r.drop()
 	// A new exercise takes claims at once. One that has a long past is caught up with in the background.
-	if r.complain(r.open()); r.match != nil && r.started.Sub(r.trace.Header.Began) < justNow {
+	if r.complain(r.open()); r.match != nil && r.started.Sub(r.match.Card().Began) < justNow {
 		r.complain(r.look((*Match).Advance))
 	}
 	stopping := make(chan struct{})
@@ -75,35 +75,29 @@ func (r *referee) complain(err error) {
 	}
 }
 
-// drop forgets the exercise, and closes the claims.
-func (r *referee) drop() {
-	if r.trace != nil {
-		r.trace.Close()
-	}
+// retire stops judging, and leaves the scoreboard as it is.
+func (r *referee) retire() {
 	if r.match != nil {
 		r.match.Close()
+		r.match = nil
 	}
-	r.trace, r.match, r.shown = nil, nil, nil
+}
+
+// drop forgets the exercise, and closes the claims.
+func (r *referee) drop() {
+	r.retire()
+	r.shown = nil
 	r.complain(remove(filepath.Join(r.stateDir, api.ScoreboardFile)))
 }
 
 func (r *referee) look(advance func(*Match) ([]Event, error)) error {
-	if r.trace != nil && r.trace.Replaced() {
-		r.drop()
-	}
-	if r.trace == nil {
-		if err := r.open(); err != nil {
-			return err
-		}
-	}
-	if r.match == nil {
-		return nil
+	if err := r.open(); err != nil || r.match == nil {
+		return err
 	}
 	events, err := advance(r.match)
 	card := r.match.Card()
 	if r.shown == nil && card.Over && card.Until.Before(r.started) {
-		r.match.Close() // It is an earlier run's.
-		r.match = nil
+		r.retire() // It is an earlier run's.
 		return nil
 	}
 	for _, e := range events {
@@ -119,19 +113,23 @@ func (r *referee) look(advance func(*Match) ([]Event, error)) error {
 	}
 	if r.shown = &card; card.Over {
 		r.tell("the final score is " + Totals(card))
+		r.retire()
 	}
 	return err
 }
 
-// open leaves an earlier run's record alone, since nobody writes to that.
+// open takes up a new exercise. It leaves an earlier run's record alone, since nobody writes to that.
 func (r *referee) open() error {
 	info, err := os.Stat(filepath.Join(r.plantDir, truth.File))
 	if err != nil || r.started.Sub(info.ModTime()) > justNow {
 		return unlessAbsent(err)
 	}
-	if r.trace, err = truth.Open(r.plantDir); err != nil {
-		return unlessAbsent(err)
+	// A new file can take over the identity of one that is gone, but begins shorter.
+	known := r.trace != nil && os.SameFile(info, r.trace) && info.Size() >= r.trace.Size()
+	if r.trace = info; known {
+		return nil
 	}
+	r.drop()
 	r.match, err = Open(r.stateDir, r.plantDir)
 	return err
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/sazt/sazt/internal/lab/harm"
 	"github.com/sazt/sazt/internal/lab/scenario"
+	"github.com/sazt/sazt/internal/power/grid"
 	"github.com/sazt/sazt/simplant"
 )
 
@@ -40,8 +41,10 @@ type Header struct {
 }
 
 // NewHeader describes a plant's grid, as of now.
-func NewHeader(plant *simplant.Plant) Header {
-	g := plant.Grid()
+func NewHeader(plant *simplant.Plant) Header { return Describe(plant.Grid()) }
+
+// Describe is NewHeader for the grid itself.
+func Describe(g *grid.Grid) Header {
 	h := Header{
 		Version: Version, Began: time.Now().UTC(), NominalHz: g.Machines().NominalHz,
 		Meters: g.Units()[:len(g.Meters)], Generators: g.Units()[len(g.Meters):], Branches: g.BranchIDs,
