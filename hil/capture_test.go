@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
@@ -110,6 +111,23 @@ func iec104Setpoint(t *testing.T, sent uint16, ioa uint32, mw float64) []byte {
 	return frame
 }
 
+// dnp3Setpoint is a direct operate in one frame.
+func dnp3Setpoint(sequence byte, index uint16, mw float64) []byte {
+	le := binary.LittleEndian
+	sealed := func(block []byte) []byte {
+		var crc uint16
+		for _, b := range block {
+			crc ^= uint16(b)
+			for range 8 {
+				crc = crc>>1 ^ crc&1*0xA6BC
+			}
+		}
+		return le.AppendUint16(block, ^crc)
+	}
+	data := append(le.AppendUint32(le.AppendUint16([]byte{0xC0 | sequence, 0xC0 | sequence, 5, 41, 3, 0x28, 1, 0}, index), math.Float32bits(float32(mw))), 0)
+	return append(sealed(le.AppendUint16(le.AppendUint16([]byte{5, 0x64, byte(5 + len(data)), 0xC4}, site.DNP3Outstation), site.DNP3Master)), sealed(data)...)
+}
+
 func TestCapture(t *testing.T) {
 	t.Parallel()
 	var file bytes.Buffer
@@ -133,7 +151,8 @@ func TestCapture(t *testing.T) {
 	}
 
 	// Each of these sends all its requests in one write.
-	password, ioa := bed.Credentials.MQTT["control"], setup.Site.Items[slices.IndexFunc(setup.Site.Items, func(i site.Item) bool { return i.Group == site.SetpointGroup && i.Subject == "gen-2" })].IOA
+	password := bed.Credentials.MQTT["control"]
+	item := setup.Site.Items[slices.IndexFunc(setup.Site.Items, func(i site.Item) bool { return i.Group == site.SetpointGroup && i.Subject == "gen-2" })]
 	bed.Pin("gen-5", "safe-local")
 	command := func(unit string, id int) []byte {
 		return mqttPublication("sazt/command/"+unit, fmt.Sprintf(`{"id":%d,"setpoint_mw":1000}`, id))
@@ -144,8 +163,11 @@ func TestCapture(t *testing.T) {
 			modbusSetpoint(102, 1000), []byte{0, 2, 0, 0, 0, 6, 102, 4, 0, 0, 0, 2}, modbusSetpoint(102, math.NaN()), modbusSetpoint(199, 1), []byte("no Modbus"),
 		)): "clamped allowed denied refused refused",
 		sendAll(t, bed.IEC104, slices.Concat(
-			[]byte{0x68, 4, 7, 0, 0, 0}, iec104Setpoint(t, 0, ioa, 1000), []byte{0x68, 4, 0x43, 0, 0, 0}, iec104Setpoint(t, 1, 9, 1), iec104Setpoint(t, 2, ioa, math.NaN()),
+			[]byte{0x68, 4, 7, 0, 0, 0}, iec104Setpoint(t, 0, item.IOA, 1000), []byte{0x68, 4, 0x43, 0, 0, 0}, iec104Setpoint(t, 1, 9, 1), iec104Setpoint(t, 2, item.IOA, math.NaN()),
 		)): "clamped refused denied",
+		sendAll(t, bed.DNP3, slices.Concat(
+			dnp3Setpoint(0, item.Index, 1000), dnp3Setpoint(1, 999, 1), dnp3Setpoint(2, item.Index, math.NaN()), dnp3Setpoint(3, item.Index, 1000),
+		)): "clamped refused denied clamped",
 		sendAll(t, bed.MQTT, slices.Concat(
 			mqttLogin("control", password), command("gen-2", 1), command("gen-5", 1), command("gen-2", 1), command("gen-2\"\n", 2), command("gen-2", 3),
 		)): "allowed clamped denied denied refused clamped",
@@ -201,6 +223,30 @@ func TestCapture(t *testing.T) {
 		if verdicts[source] != want {
 			t.Errorf("the verdicts are %q, want %q", verdicts[source], want)
 		}
+	}
+}
+
+func TestCaptureWithNoPlantAndAnOutsideBroker(t *testing.T) {
+	t.Parallel()
+	var file bytes.Buffer
+	const devicePassword = "tiny-pw" // It is too short to be searched for, as is the broker's.
+	cfg := withNoPlant(t, startOwnPlant(t).device("rack", usually("flow-1-2")),
+		"  relay:\n    mqtt: {password: "+devicePassword+"}\n    points: {flow-1-2: {topic: site/flow}}\n", controlBroker(startOpenBroker(t), ""))
+	bed := testbed.Start(t, hil.Options{Config: held(cfg), Capture: &file})
+	sendAll(t, bed.Field.MQTT, mqttLogin("relay", devicePassword), mqttPublication("site/flow", "120"))
+	bed.Close()
+	if bytes.Contains(file.Bytes(), []byte(devicePassword)) || bytes.Contains(file.Bytes(), []byte("\x06"+brokerPassword)) {
+		t.Error("the capture holds a password")
+	}
+	logins := map[string]int{}
+	for _, p := range decodeCapture(t, file.Bytes()) {
+		if strings.HasSuffix(p.payload, hex.EncodeToString([]byte("withheld"))) {
+			logins[p.iface]++
+		}
+	}
+	// On the field's broker they are the device's and the gateway's own, which is not recorded twice.
+	if logins["clients"] != 1 || logins["devices"] != 2 {
+		t.Errorf("logins: %v", logins)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"io"
+	"net"
 	"strings"
 	"testing"
 	"time"
@@ -80,6 +81,17 @@ func TestHandshakeSlowerThanTheTimeoutIsTakenUpByTheNextTry(t *testing.T) {
 		}
 	}
 	t.Error("the device was never reached")
+}
+
+func TestADeviceOnTLSIsTappedInsideIt(t *testing.T) {
+	deviceTLS, gatewayTLS := certificates(t)
+	tapped := make(chan net.Conn, 1)
+	d := startDevice(tls.NewListener(listenOnLoopback(t), deviceTLS))
+	tap := func(conn net.Conn) net.Conn { tapped <- conn; return struct{ net.Conn }{conn} }
+	noError(t, receive(t, startLink(t, Options{ModbusLine: at(d.address), TLS: gatewayTLS, Tap: tap}, longWait).faults))
+	if _, secure := receive(t, tapped).(*tls.Conn); !secure {
+		t.Error("the tap would see TLS records")
+	}
 }
 
 func TestDeviceIsSentTheChainDownToTheRoot(t *testing.T) {

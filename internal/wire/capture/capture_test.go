@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"net"
+	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -103,6 +104,24 @@ func TestAFullQueueDropsWholeMessagesAndSaysSo(t *testing.T) {
 		got, count := r.verdicts(), "\x05\x00\x08\x00\x02\x00\x00\x00\x00\x00\x00\x00"
 		if got != "unknown clamped" || r.dropping != 1 || !strings.Contains(r.file.String(), "dropped_before=2") || !strings.Contains(r.file.String(), count) {
 			t.Errorf("verdicts %q, %d alarms, and the file ends %q", got, r.dropping, r.file.Bytes()[r.file.Len()-400:])
+		}
+	})
+}
+
+// Researchers parse the comments, so a change to this file needs a new version of the format.
+func TestFormat1IsKept(t *testing.T) {
+	const sample = "testdata/format-1.pcapng"
+	withRig(t, func(t *testing.T, r *rig) {
+		tap := r.accept(Modbus)
+		tap.Identify("red-1", "monitor")
+		tap.record(pcapng.Client, slices.Concat(modbusRead, modbusRead, login))
+		tap.Handled()
+		r.Label(Verdict{Protocol: Modbus, Address: "pipe", Client: "red-1", Role: "monitor", Verdict: "refused", Reason: "isolated", Unit: "gen-2", AuditSeq: 41})
+		tap.Handled()
+		tap.End()
+		_ = r.Close()
+		if want, err := os.ReadFile(sample); err != nil || !bytes.Equal(r.file.Bytes(), want) {
+			t.Errorf("it differs from %s (%v): %q", sample, err, &r.file)
 		}
 	})
 }
