@@ -13,6 +13,7 @@
 //     store.
 //   - command-ids/ has the ids of each client's recent MQTT commands, in files whose names end in their format, .v1.
 //   - exercise.jsonl and truth.jsonl have the last exercise's events and the plant's true state meanwhile.
+//   - scoreboard.json has the live score, and plant-dir.json says where the plant keeps those two.
 //   - trips.json has the emulated plant's latest 5,000 trips and outages, across runs, in format 1. writes.jsonl has the
 //     writes that `sazt plant --record` saw, up to 256 MiB.
 //   - audit.jsonl is the live log, and audit-SEQ.jsonl.gz are older parts, named for their first record.
