@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/lab/labs"
 	"github.com/sazt/sazt/internal/lab/scenario"
 )
@@ -74,10 +75,27 @@ func scenarioCheckCommand() *cobra.Command {
 		if err := cfg.NeedsPlant(); err != nil {
 			return usage(err)
 		}
-		fmt.Printf("The scenario %s can be played.\n", s.scenario)
-		return nil
+		fmt.Printf("The scenario %s can be played.\n", journal.Printable(s.scenario))
+		return printObjectives(s.exercise)
 	}
 	return cmd
+}
+
+// printObjectives shows them as they were understood, with their defaults.
+func printObjectives(s *scenario.Scenario) error {
+	if s == nil || len(s.Objectives) == 0 {
+		return nil
+	}
+	table := newTable(os.Stdout)
+	fmt.Fprint(table, "\n  SIDE\tPOINTS\tFROM\tUNTIL\tOBJECTIVE\n")
+	for _, o := range s.Objectives {
+		until := "the end"
+		if o.Until > 0 {
+			until = o.Until.String()
+		}
+		fmt.Fprintf(table, "  %s\t%d\t%s\t%s\t%s\n", o.Goal.Side(), o.Points, o.From, until, journal.Printable(o.Title))
+	}
+	return table.Flush()
 }
 
 // scenarioDirFlag is for a container, whose working directory is not the user's.

@@ -21,7 +21,7 @@ export async function followScore(state, redraw) {
 const objective = ({ state, title, by, points }) => el('li', { 'data-state': state },
   el('b', {}, state), el('span', {}, title, by.length > 0 && el('small', {}, ` ${by.join(', ')}`)), el('span', { class: 'quiet' }, points));
 
-const trainee = ({ name, points, wrong_claims: wrong }) => `${name} ${points}${wrong > 0 ? ` (${count(wrong, 'wrong answer')})` : ''}`;
+const trainee = ({ name, points, wrong_claims: wrong }) => `${name} ${count(points, 'point')}${wrong > 0 ? ` (${count(wrong, 'wrong answer')})` : ''}`;
 
 export function drawScore({ score, status }) {
   const others = score ? score.trainees.length - LISTED : 0;
