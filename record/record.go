@@ -27,6 +27,7 @@ const (
 	KindNote         = audit.KindNote
 	KindShield       = audit.KindShield
 	KindShielding    = audit.KindShielding
+	KindClaim        = audit.KindClaim
 )
 
 // Head is the Seq and the Hash of the log's last record.
@@ -58,6 +59,9 @@ type Confirmation = journal.Confirmation
 
 // Refusal is a refused request other than a command, with its [Client] and Reason.
 type Refusal = journal.Refusal
+
+// Claim is a trainee's answer in an exercise: that the meter Unit lies, or that it has a Value.
+type Claim = journal.Claim
 
 // Override is an Action on the Mode to which a Unit is pinned, by a [Client].
 type Override = record.Override

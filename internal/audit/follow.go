@@ -81,10 +81,11 @@ func (f *Follower) open() error {
 		closeAll(files)
 		return err
 	}
-	for len(files) > 1 {
-		if info, err := files[0].Stat(); err != nil || info.ModTime().After(f.since.Add(-slack)) {
-			break
-		}
+	older := func(file *os.File) bool {
+		info, err := file.Stat()
+		return err == nil && info.ModTime().Before(f.since.Add(-slack))
+	}
+	for len(files) > 1 && older(files[0]) {
 		_ = files[0].Close()
 		files = files[1:]
 	}

@@ -86,7 +86,7 @@ func (c Catalogue) Open(nameOrPath, dir string, g *grid.Grid, cfg *config.Config
 	entry, unknown := c.Find(nameOrPath)
 	switch {
 	case unknown == nil && entry.Text == nil:
-		return nil, fmt.Errorf("there is no scenario %q; did you mean %s?", nameOrPath, entry.Name) //nolint:staticcheck // It is a question.
+		return nil, fmt.Errorf("there is no scenario %q; did you mean %s?", nameOrPath, entry.Name)
 	case unknown == nil:
 		return entry.Load(g, cfg)
 	case !errors.Is(err, fs.ErrNotExist):
