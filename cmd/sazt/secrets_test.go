@@ -12,8 +12,8 @@ import (
 	"github.com/sazt/sazt/internal/lab/testbed"
 )
 
-// secretFile matches a private key, a token, the field's password, and the names of passwords.sh's files.
-var secretFile = regexp.MustCompile(`PRIVATE KEY|"operator_token"|"password"|\.passwd\n|secrets/(field|control-\w+)\n`)
+// secretFile matches a private key, a token, a password, and the names of passwords.sh's files.
+var secretFile = regexp.MustCompile(`PRIVATE KEY|"operator_token"|"password"|PASSWORD=|#token=|\.passwd\n|secrets/(field|control-\w+)\n`)
 
 func TestGitTakesNoSecretAndAllOfTheUsersFiles(t *testing.T) {
 	git := testbed.Program(t, "git")
@@ -28,9 +28,10 @@ func TestGitTakesNoSecretAndAllOfTheUsersFiles(t *testing.T) {
 		own  []string
 		tidy bool
 	}{
-		"folders of its own": {[]string{"sazt certs init", up, "sazt certs cluster --config " + cluster}, []string{"notes.txt"}, true},
+		"folders of its own": {[]string{"sazt certs init", up, "sazt certs cluster --config " + cluster, "sazt exercise enrol --attackers red-1 --out class"}, []string{"notes.txt"}, true},
 		"the user's folder": {
-			[]string{up + " --state-dir .", "sazt certs init --state-dir .", "sazt certs issue ems --role control --state-dir .", "sazt certs cluster --out . --config " + cluster},
+			[]string{up + " --state-dir .", "sazt certs init --state-dir .", "sazt certs issue ems --role control --state-dir .", "sazt certs cluster --out . --config " + cluster,
+				"sazt exercise enrol --attackers red-1 --state-dir ."},
 			[]string{".gitignore", "notes.txt", "pki/notes.txt", "west/notes.txt", "docs/field.json"}, false,
 		},
 		"passwords.sh": {[]string{"sh broker/passwords.sh"}, []string{"broker/passwords.sh", "broker/.gitignore"}, false},

@@ -55,12 +55,17 @@ func MakeSecret(dir string, secrets ...string) error {
 	return nil
 }
 
+// IsWorkingDir reports whether dir is the working directory, by whatever path. Even an empty one will get the user's files.
+func IsWorkingDir(dir string) bool {
+	info, errInfo := os.Stat(dir)
+	working, errWorking := os.Stat(".")
+	return errInfo == nil && errWorking == nil && os.SameFile(info, working)
+}
+
 // unshared reports whether dir is not the working directory, and holds nothing but folders of sazt's own.
 func unshared(dir string) bool {
-	entries, errList := os.ReadDir(dir)
-	info, errInfo := os.Stat(dir)
-	working, _ := os.Stat(".") // One that cannot be seen is not dir.
-	return errList == nil && errInfo == nil && !os.SameFile(info, working) && !slices.ContainsFunc(entries, func(e fs.DirEntry) bool {
+	entries, err := os.ReadDir(dir)
+	return err == nil && !IsWorkingDir(dir) && !slices.ContainsFunc(entries, func(e fs.DirEntry) bool {
 		text, _ := textfile.Read(filepath.Join(dir, e.Name(), ignoreFile), maxIgnoreBytes)
 		return !strings.HasPrefix(string(text), ignoreAll)
 	})

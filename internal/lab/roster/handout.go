@@ -116,6 +116,9 @@ func OpenFolder(dir string) error {
 	if entries, _ := os.ReadDir(dir); len(entries) > 0 && !isOurs(dir) {
 		return fmt.Errorf("%s holds other files, and handouts need a folder to themselves; choose another with --out", dir)
 	}
+	if statedir.IsWorkingDir(dir) && !isOurs(dir) {
+		return fmt.Errorf("%s is where you work, and git would ignore all that you put there; name a folder within it with --out", dir)
+	}
 	err := os.MkdirAll(dir, 0o700)
 	if err == nil {
 		err = statedir.WriteFile(filepath.Join(dir, ignoreFile), []byte(ignoreAll), privateFile)
