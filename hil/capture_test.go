@@ -205,10 +205,10 @@ func TestCapture(t *testing.T) {
 		var verdict, reason, source string
 		var seq uint64
 		_, _ = fmt.Sscanf(p.comment, "verdict=%s reason=%s audit_seq=%d", &verdict, &reason, &seq)
-		_, _ = fmt.Sscanf(p.stream[strings.Index(p.stream, "real_source"):], "real_source=%s", &source)
+		_, _ = fmt.Sscanf(p.stream, "link=%q real_source=%s", new(string), &source)
 		seen[fmt.Sprint(p.iface, p.port, p.payload != "", verdict, strings.HasSuffix(p.stream, "tls=true"))] = true
 		verdicts[source] = strings.TrimSpace(verdicts[source] + " " + verdict)
-		if reason != "" && !strings.HasPrefix(reason, "client=") && !(strings.Contains(records[seq], `"reason":"`+reason) && strings.Contains(records[seq], source)) {
+		if reason != "" && !strings.HasPrefix(reason, "client=") && (!strings.Contains(records[seq], `"reason":"`+reason) || !strings.Contains(records[seq], source)) {
 			t.Errorf("a packet from %s has %s, and that record is %s", source, p.comment, records[seq])
 		}
 	}

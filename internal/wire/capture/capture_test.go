@@ -37,10 +37,10 @@ func withRig(t *testing.T, test func(*testing.T, *rig)) {
 	})
 }
 
-// accept gives a connection from the address "pipe".
-func (r *rig) accept(p Protocol) *Tap {
+// accept gives a Modbus connection from the address "pipe".
+func (r *rig) accept() *Tap {
 	conn, _ := net.Pipe()
-	return Of(r.tap(conn, Link{Protocol: p}, pcapng.Server))
+	return Of(r.tap(conn, Link{Protocol: Modbus}, pcapng.Server))
 }
 
 func (r *rig) label(p Protocol, client, verdict, id string) {
@@ -54,7 +54,7 @@ func (r *rig) verdicts() string {
 
 func TestVerdictsMayComeOutOfOrderOrNever(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
-		tap := r.accept(Modbus)
+		tap := r.accept()
 		tap.record(pcapng.Client, bytes.Repeat(modbusRead, 5))
 		for _, id := range []string{"a", "b", "c"} {
 			tap.Await("", []byte(id))
@@ -75,7 +75,7 @@ func TestVerdictsMayComeOutOfOrderOrNever(t *testing.T) {
 
 func TestTwoConnectionsFromOnePortKeepTheirVerdicts(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
-		taps := []*Tap{r.accept(Modbus), r.accept(Modbus)}
+		taps := []*Tap{r.accept(), r.accept()}
 		for i, tap := range taps {
 			tap.Identify(fmt.Sprint(i), "")
 			tap.record(pcapng.Client, modbusRead)
@@ -92,7 +92,7 @@ func TestTwoConnectionsFromOnePortKeepTheirVerdicts(t *testing.T) {
 
 func TestAFullQueueDropsWholeMessagesAndSaysSo(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
-		tap := r.accept(Modbus)
+		tap := r.accept()
 		tap.record(pcapng.Client, modbusRead)
 		tap.record(pcapng.Server, bytes.Repeat(modbusRead, batchEvents))
 		r.label(Modbus, "", "denied", "") // This is lost, and the request must not pass for allowed.
@@ -112,7 +112,7 @@ func TestAFullQueueDropsWholeMessagesAndSaysSo(t *testing.T) {
 func TestFormat1IsKept(t *testing.T) {
 	const sample = "testdata/format-1.pcapng"
 	withRig(t, func(t *testing.T, r *rig) {
-		tap := r.accept(Modbus)
+		tap := r.accept()
 		tap.Identify("red-1", "monitor")
 		tap.record(pcapng.Client, slices.Concat(modbusRead, modbusRead, login))
 		tap.Handled()
@@ -128,7 +128,7 @@ func TestFormat1IsKept(t *testing.T) {
 
 func TestARequestAllocatesNothing(t *testing.T) {
 	r := &rig{Recorder: &Recorder{queue: newBatch(), judged: map[string][]*Tap{}}}
-	tap := r.accept(Modbus)
+	tap := r.accept()
 	if n := testing.AllocsPerRun(100, func() {
 		tap.record(pcapng.Client, modbusRead)
 		r.Label(Verdict{Protocol: Modbus, Address: "pipe", Verdict: "clamped"})
