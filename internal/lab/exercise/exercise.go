@@ -45,6 +45,9 @@ func Start(ctx context.Context, o Options) (*Run, error) {
 			o.Tell(text)
 		}
 	}
+	if err := setAside(o.StateDir); err != nil {
+		return nil, err
+	}
 	timeline, err := scenario.NewTimeline(o.StateDir)
 	if err != nil {
 		return nil, err

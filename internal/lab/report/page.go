@@ -34,7 +34,7 @@ type Section struct {
 	ID string
 }
 
-// Block is a Paragraph, a List, Links, a Table or a Picture.
+// Block is a Paragraph, a List, Links, a Table, a Picture or a TimePlot.
 type Block interface{ kind() string }
 
 // Paragraph is running text.
@@ -62,11 +62,12 @@ func (Picture) kind() string   { return "picture" }
 func (p Page) WriteHTML(w io.Writer) error {
 	// Parsed here, so that commands that write no report pay nothing at start.
 	t, err := template.New("page").Funcs(template.FuncMap{
-		"kind": Block.kind,
+		"kind":    Block.kind,
+		"drawing": TimePlot.drawing,
 		"dataURI": func(png []byte) template.URL {
 			return template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(png))
 		},
-	}).Parse(pageTemplate)
+	}).Parse(pageTemplate + timePlotTemplate)
 	if err != nil {
 		return err
 	}

@@ -26,16 +26,16 @@ var templates embed.FS
 
 // The files of a folder of handouts, and of each trainee's folder within it.
 const (
-	ListFile    = "roster.csv"
+	ListFile    = "logins.csv"
 	SheetFile   = "handout.txt"
 	LoginFile   = "login.sh"
-	ignoreFile  = ".gitignore"
-	ignoreAll   = "# Written by `sazt exercise enrol`. This folder holds secrets.\n*\n"
 	caFile      = "ca.crt"
 	certFile    = "client.crt"
 	keyFile     = "client.key"
 	privateFile = 0o600
 )
+
+var handoutFiles = []string{SheetFile, LoginFile, caFile, certFile, keyFile}
 
 var validHost = regexp.MustCompile(`^[A-Za-z0-9:][A-Za-z0-9.:-]*$`)
 
@@ -104,26 +104,12 @@ func (g Gateway) sheetFor(t statedir.Trainee) sheet {
 	return s
 }
 
-// isOurs reports whether a folder was made here.
-func isOurs(dir string) bool {
-	content, err := os.ReadFile(filepath.Join(dir, ignoreFile))
-	return err == nil && string(content) == ignoreAll
-}
-
-// OpenFolder makes a folder that only its owner can enter, and that git ignores. It
-// refuses one that holds anything else, since git would then ignore that too.
+// OpenFolder makes a folder for handouts if need be, and keeps the list of the class from git.
 func OpenFolder(dir string) error {
-	if entries, _ := os.ReadDir(dir); len(entries) > 0 && !isOurs(dir) {
-		return fmt.Errorf("%s holds other files, and handouts need a folder to themselves; choose another with --out", dir)
+	if statedir.IsWorkingDir(dir) {
+		return fmt.Errorf("%s is where you work, and handouts would lie among your files; name a folder within it with --out", dir)
 	}
-	if statedir.IsWorkingDir(dir) && !isOurs(dir) {
-		return fmt.Errorf("%s is where you work, and git would ignore all that you put there; name a folder within it with --out", dir)
-	}
-	err := os.MkdirAll(dir, 0o700)
-	if err == nil {
-		err = statedir.WriteFile(filepath.Join(dir, ignoreFile), []byte(ignoreAll), privateFile)
-	}
-	if err != nil {
+	if err := statedir.MakeSecret(dir, ListFile); err != nil {
 		return fmt.Errorf("cannot write handouts to %s: %w; choose another folder with --out", dir, err)
 	}
 	return nil
@@ -151,7 +137,7 @@ func WriteHandouts(dir string, g Gateway, class []statedir.Trainee) error {
 }
 
 func (g Gateway) writeHandout(dir string, forms *template.Template, s sheet) error {
-	if err := OpenFolder(dir); err != nil {
+	if err := statedir.MakeSecret(dir, handoutFiles...); err != nil {
 		return err
 	}
 	for _, name := range []string{SheetFile, LoginFile} {
@@ -200,20 +186,20 @@ func writeList(dir string, class []statedir.Trainee) error {
 
 // RemoveHandouts deletes from dir what was written for the trainees who have gone. A file that anyone has added stays.
 func RemoveHandouts(dir string, gone, left []statedir.Trainee) error {
-	if !isOurs(dir) {
+	if _, err := os.Stat(filepath.Join(dir, ListFile)); errors.Is(err, os.ErrNotExist) {
 		return nil
 	}
 	for _, t := range gone {
 		folder := filepath.Join(dir, t.Login)
-		if identity.CheckName(t.Login) != nil || !isOurs(folder) {
+		if identity.CheckName(t.Login) != nil {
 			continue
 		}
-		for _, name := range []string{SheetFile, LoginFile, caFile, certFile, keyFile} {
+		for _, name := range handoutFiles {
 			if err := os.Remove(filepath.Join(folder, name)); err != nil && !errors.Is(err, os.ErrNotExist) {
 				return err
 			}
 		}
-		if entries, _ := os.ReadDir(folder); len(entries) == 1 {
+		if entries, _ := os.ReadDir(folder); len(entries) == 1 && entries[0].Name() == ".gitignore" {
 			if err := os.RemoveAll(folder); err != nil {
 				return err
 			}
