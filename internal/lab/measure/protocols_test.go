@@ -67,7 +67,9 @@ func TestRealTelecontrolGeneratorsAreMovedAndPutBack(t *testing.T) {
 	acknowledged, readBack := 0, map[field.Protocol]bool{}
 	for _, p := range mustRun(t, o).Paths {
 		for _, s := range p.raw {
-			if p.Stamp == ByAcknowledgement && s.activated != 0 {
+			if p.Stamp == ByAcknowledgement && s.activated == 0 {
+				t.Logf("%s: no acknowledgement after %s: %s", p.label(), s.exchange(), s.failure)
+			} else if p.Stamp == ByAcknowledgement {
 				acknowledged++
 				// On a busy machine the next command may come before a read-back, so not every sample has one.
 				readBack[p.Protocol] = readBack[p.Protocol] || s.readBack != 0

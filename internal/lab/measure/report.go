@@ -120,12 +120,12 @@ func (r *Result) activationFigure() report.Figure {
 }
 
 func (r *Result) stagesFigure() report.Figure {
-	f := report.Figure{Title: "Round trips, in full", Columns: 2, Caption: "Commands through the gateway and straight to the device took turns. The table of costs says whether their difference can be told from noise."}
+	f := report.Figure{Title: "Round trips, in full", Columns: 2, Caption: "Commands through the gateway and straight to the device took turns, and each is timed from its send. The table of costs says whether their difference can be told from noise."}
 	for i := range r.Paths {
 		if p := &r.Paths[i]; p.Mode == policy.GeneratorFull {
 			authorization, _ := delays(p.raw, func(s sample) time.Duration { return s.authorization })
-			direct, _ := delays(p.direct, sample.roundTrip)
-			through, _ := delays(p.raw, sample.roundTrip)
+			direct, _ := delays(p.direct, sample.exchange)
+			through, _ := delays(p.raw, sample.exchange)
 			f.Charts = append(f.Charts, report.Distribution{Title: fmt.Sprintf("%s to %s", p.ClientProtocol, p.Protocol), XLabel: "ms", Samples: []report.Samples{
 				series("authorization", 0, authorization), series("round trip straight to the device", 1, direct), series("round trip through the gateway", 2, through),
 			}})

@@ -128,6 +128,7 @@ func (r *Result) conditions() []string {
 	}
 	return append(lines,
 		"An interval comes from blocks of pairs, and is for this run on this host. None is adjusted for the number of comparisons.",
+		"A round trip includes any wait behind earlier commands, and one straight to the device does not. For the gateway's share, go by the costs.",
 		"Activation runs from the client's send to the device's own stamp, and includes the queue.",
 		fmt.Sprintf("%q marks a p99 with under %d samples, or a median with under %d.", tooFew, samplesForP99, samplesForP50))
 }
