@@ -2,8 +2,11 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -42,7 +45,9 @@ func auditReportCommand() *cobra.Command {
 		case cmd.Flags().Changed("compare") && *compare == "":
 			return usagef("--compare needs a state directory, or the word %s", previousExercise)
 		}
-		if err := out.open(); err != nil {
+		if err := out.open(); errors.Is(err, syscall.EROFS) { // As in a container, where only the state can be written.
+			return fmt.Errorf("%w, such as %s", err, filepath.Join(*stateDir, "debrief"))
+		} else if err != nil {
 			return err
 		}
 		runs, err := readRuns(*stateDir, *last, int(*earlier), *compare)

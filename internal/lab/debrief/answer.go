@@ -175,7 +175,7 @@ func (d Debrief) liesInWords() string {
 	case missed == nil:
 		text = "Every meter that lied was withheld from control at some time: " + some(caught) + "."
 	case caught == nil:
-		text = "No meter that lied was ever withheld from control: " + some(missed) + "."
+		text = "The gateway never withheld from control the meters that lied: " + some(missed) + "."
 	default:
 		text = fmt.Sprintf("Of the %d meters that lied, the gateway withheld %s from control, but never %s.", len(d.Truth.Liars), some(caught), some(missed))
 	}

@@ -114,9 +114,9 @@ func (d Debrief) ScoreTables() []report.Table {
 	if d.Score == nil {
 		return nil
 	}
-	objectives := report.Table{Title: "Objectives", Header: []string{"Objective", "Side", "State", "Points", "By"}}
+	objectives := report.Table{Title: "Objectives", Header: []string{"Points", "State", "Objective", "Side", "At", "By"}}
 	for _, o := range d.Score.Objectives {
-		points, mark, state := 0, report.Muted, string(o.State)
+		points, mark := 0, report.Muted
 		switch o.State {
 		case api.ObjectiveWon, api.ObjectiveKept:
 			points, mark = o.Points, report.Good
@@ -124,9 +124,9 @@ func (d Debrief) ScoreTables() []report.Table {
 			mark = report.Bad
 		default:
 		}
-		row := report.Row{Label: journal.Printable(o.Title), Cells: cells(o.Side, state, fmt.Sprintf("%d of %d", points, o.Points), strings.Join(o.By, ", "))}
-		if row.Cells[1].Mark = mark; o.At != nil {
-			row.Cells[1].Note = "at " + d.clock(*o.At)
+		row := report.Row{Label: fmt.Sprintf("%d of %d", points, o.Points), Cells: cells(string(o.State), o.Title, o.Side, "", strings.Join(o.By, ", "))}
+		if row.Cells[0].Mark = mark; o.At != nil {
+			row.Cells[3].Text = d.clock(*o.At)
 		}
 		objectives.Rows = append(objectives.Rows, row)
 	}
