@@ -93,6 +93,7 @@ func (r *reader) takeLog(dir, exerciseDir string) error {
 			if err := r.takeTruth(exerciseDir); err != nil {
 				return err
 			}
+			r.history.pinLiars()
 		}
 		if err := r.take(rec); err != nil {
 			return fmt.Errorf("record %d: %w", rec.Seq, err)

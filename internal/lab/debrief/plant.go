@@ -11,7 +11,7 @@ import (
 	"github.com/sazt/sazt/internal/lab/truth"
 )
 
-// Truth is what the emulated grid really did, from several samples a second.
+// Truth is what the emulated grid really did, as the plant sampled it.
 type Truth struct {
 	Extremes
 	// Loading is the largest ratio of a flow to its rating, found on Branch.
@@ -66,6 +66,13 @@ func (r *reader) takeTruth(exerciseDir string) error {
 			r.history.lies.add(h.Meters[meter], float64(lied[meter]), atS, 1)
 		}
 	}
+}
+
+// pinLiars sees that the plots have the whole history of each liar that they show, however many units there are.
+func (h *history) pinLiars() {
+	liars := h.lies.ranked()
+	h.modes.pinned = liars[:min(len(liars), mostUnits)]
+	h.beliefs.pinned = h.modes.pinned
 }
 
 func (r *reader) takeHarm(plantDir string) error {

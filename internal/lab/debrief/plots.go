@@ -159,6 +159,9 @@ func modePlot(runs []Debrief) report.TimePlot {
 	}
 	units, left := foremost(mostUnits, lists...)
 	p := report.TimePlot{Title: "Modes", Caption: sentences("A unit has its full authority wherever it has no bar for a mode. These are the units that were restricted, or lied, for longest.", leftOut(left))}
+	if slices.ContainsFunc(runs, func(d Debrief) bool { return d.history.modes.crowded }) {
+		p.Caption += " So many were restricted that an honest unit may lack its earliest bars."
+	}
 	return timePlot(runs, p, "No unit was restricted.", func(h *history, p *report.TimePanel) {
 		for _, unit := range units {
 			lane := report.Lane{Label: unit, Rows: make([][]report.Bar, 1)}
@@ -166,6 +169,7 @@ func modePlot(runs []Debrief) report.TimePlot {
 				lane.Rows[0] = bars(t, h.epochS, h.epochS/2, func(ordinal float64) report.Series { return modeSeries[min(int(ordinal), len(modeSeries)-1)] })
 			}
 			if t := h.lies.traces[unit]; t != nil {
+				lane.Rows = slices.DeleteFunc(lane.Rows, func(row []report.Bar) bool { return row == nil })
 				lane.Rows = append(lane.Rows, bars(t, h.frameS, max(1, 2*h.frameS), always(lieSeries)))
 			}
 			p.Lanes = append(p.Lanes, lane)

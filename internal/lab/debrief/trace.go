@@ -86,6 +86,9 @@ type leaders struct {
 	scores map[string]float64
 	// floor is no more than the lowest of those scores.
 	floor float64
+	// pinned are followed whatever they score. crowded says that some other name has gone unfollowed.
+	pinned  []string
+	crowded bool
 }
 
 func (l *leaders) add(name string, score, atS, value float64) {
@@ -93,7 +96,7 @@ func (l *leaders) add(name string, score, atS, value float64) {
 		l.traces, l.scores = map[string]*trace{}, map[string]float64{}
 	}
 	if l.traces[name] == nil {
-		if len(l.traces) == maxFollowed && !l.makeRoom(score) {
+		if len(l.traces) >= maxFollowed && !slices.Contains(l.pinned, name) && !l.makeRoom(score) {
 			return
 		}
 		l.traces[name] = &trace{}
@@ -103,12 +106,12 @@ func (l *leaders) add(name string, score, atS, value float64) {
 }
 
 func (l *leaders) makeRoom(score float64) bool {
-	if score <= l.floor {
+	if l.crowded = true; score <= l.floor {
 		return false
 	}
 	last := ""
 	for name := range l.scores {
-		if last == "" || l.order(name, last) > 0 {
+		if (last == "" || l.order(name, last) > 0) && !slices.Contains(l.pinned, name) {
 			last = name
 		}
 	}

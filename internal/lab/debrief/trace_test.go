@@ -25,7 +25,7 @@ func TestALongTraceKeepsItsPeaksAndGaps(t *testing.T) {
 }
 
 func TestALateSuspectDisplacesAQuietMeter(t *testing.T) {
-	var l leaders
+	l := leaders{pinned: []string{"5000"}}
 	for epoch := range 20 {
 		for meter := range 10_000 {
 			belief := 0.01
@@ -35,7 +35,7 @@ func TestALateSuspectDisplacesAQuietMeter(t *testing.T) {
 			l.add(fmt.Sprint(meter), belief, float64(epoch), belief)
 		}
 	}
-	if top := l.ranked(); len(l.traces) != maxFollowed || top[0] != "9999" || len(l.traces[top[0]].bins) != 10 {
+	if top := l.ranked(); len(l.traces) != maxFollowed+1 || len(l.traces["5000"].bins) != 20 || top[0] != "9999" || len(l.traces[top[0]].bins) != 10 {
 		t.Errorf("%d traces, led by %s", len(l.traces), top[0])
 	}
 }
