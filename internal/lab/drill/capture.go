@@ -38,7 +38,7 @@ func newCapture(drill int, run byte) *capture {
 func (c *capture) tap(conn net.Conn, serverPort uint16) net.Conn {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	connection := &pcapng.Connection{Addresses: [2]netip.AddrPort{
+	connection := &pcapng.Connection{Classic: true, Addresses: [2]netip.AddrPort{
 		pcapng.Client: netip.AddrPortFrom(c.client, firstClientPort+c.streams), pcapng.Server: netip.AddrPortFrom(c.server, serverPort),
 	}}
 	c.streams++

@@ -3,15 +3,12 @@ package drill
 import (
 	"io"
 
-	"github.com/sazt/sazt/internal/version"
 	"github.com/sazt/sazt/internal/wire/pcapng"
 )
 
 // writeCaptures writes one run after another, so that each reads as a whole.
 func writeCaptures(w io.Writer, results []Result) error {
-	file := pcapng.AppendHeader(nil, "sazt "+version.String(), []string{
-		"What the drills' clients sent and received, inside any TLS. All IP and TCP headers are synthesised, and each run has addresses of its own.",
-	}, "drills")
+	file := pcapng.AppendClassicHeader(nil)
 	for _, r := range results {
 		file = r.Protected.capture.appendTo(r.Unprotected.capture.appendTo(file))
 	}

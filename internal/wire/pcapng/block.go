@@ -1,5 +1,5 @@
-// Package pcapng writes the bytes of TCP connections as a pcapng file, under IP and TCP headers
-// that it makes up. Each function appends whole blocks, so a file may end after any call.
+// Package pcapng writes the bytes of TCP connections as pcapng or as classic pcap, under IP and
+// TCP headers that it makes up. Each function appends whole blocks, so a file may end after any call.
 //
 // The format is written here, since the library for it took a twelfth of the whole build.
 package pcapng
@@ -12,6 +12,8 @@ import (
 )
 
 var le = binary.LittleEndian
+
+const linkTypeRawIP = 101
 
 // The types of block.
 const (
@@ -31,7 +33,7 @@ const (
 
 // AppendHeader begins a file. Its interfaces are numbered from 0, and time their packets in microseconds.
 func AppendHeader(file []byte, application string, comments []string, interfaces ...string) []byte {
-	const byteOrderMark, version, unknownLength, linkTypeRawIP, noSnapLength = 0x1A2B3C4D, 1, math.MaxUint32, 101, 0
+	const byteOrderMark, version, unknownLength, noSnapLength = 0x1A2B3C4D, 1, math.MaxUint32, 0
 	start := len(file)
 	file = appendWords(file, sectionBlock, 0, byteOrderMark, version, unknownLength, unknownLength)
 	file = endBlock(appendOption(appendComments(file, comments), applicationOption, application), start)

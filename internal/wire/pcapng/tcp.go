@@ -22,6 +22,8 @@ func (e End) Other() End { return 1 - e }
 
 // Connection is a TCP connection over IPv4 on which nothing is lost, repeated or reordered.
 type Connection struct {
+	// Classic has the packets written as classic pcap, which has no interfaces or comments.
+	Classic   bool
 	Interface uint32
 	// Addresses has that of each End.
 	Addresses [2]netip.AddrPort
@@ -73,7 +75,11 @@ func (c *Connection) appendSegment(file []byte, at time.Time, from End, flags by
 	sourceIP, targetIP := source.Addr().As4(), target.Addr().As4()
 	start, tcpBytes := len(file), headerBytes+len(options)+len(payload)
 	length := headerBytes + tcpBytes
-	file = appendWords(beginTimed(file, packetBlock, c.Interface, at), uint32(length), uint32(length))
+	if c.Classic {
+		file = beginClassicPacket(file, at, length)
+	} else {
+		file = appendWords(beginTimed(file, packetBlock, c.Interface, at), uint32(length), uint32(length))
+	}
 
 	ip := len(file)
 	file = append(file, versionAndLength, 0, byte(length>>8), byte(length), 0, 0, dontFragment, 0, timeToLive, protocolTCP, 0, 0)
@@ -90,6 +96,9 @@ func (c *Connection) appendSegment(file []byte, at time.Time, from End, flags by
 
 	if c.next[from] += uint32(len(payload)); flags&(flagSYN|flagFIN) != 0 {
 		c.next[from]++
+	}
+	if c.Classic {
+		return file
 	}
 	return endBlock(appendComments(pad(file, length), comments), start)
 }
