@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/sazt/sazt/internal/audit/journal"
 	"github.com/sazt/sazt/internal/config"
@@ -45,6 +46,15 @@ func (g *Gateway) startCapture(file io.Writer) {
 // connectField taps the links to the devices, if traffic is being captured.
 func (g *Gateway) connectField(o link.FieldOptions) (*link.Field, error) {
 	if g.capture != nil {
+		var untapped []string
+		for _, d := range o.Site.Devices {
+			if d.Modbus.RTU && o.Wanted(d) {
+				untapped = append(untapped, d.Name)
+			}
+		}
+		if untapped != nil {
+			g.note("warning: Modbus RTU cannot be captured, so the capture lacks the traffic with %s", strings.Join(untapped, ", "))
+		}
 		// A broker of the gateway's own records all its connections, the gateway's among them.
 		ownBroker := !g.site.Emulated && g.started.Brokers.Field == nil
 		o.Tap = func(conn net.Conn, over field.Protocol, name string) net.Conn {
@@ -70,28 +80,32 @@ func (g *Gateway) newSecrets() func() []string {
 		}
 	}
 	seen := map[string]os.FileInfo{}
-	changed := func(path string) bool {
+	// A read that fails is tried again, since a flood of connections can leave no descriptor for a moment.
+	ifChanged := func(path string, read func() error) {
 		now, err := os.Stat(path)
 		if before := seen[path]; err != nil || before != nil && os.SameFile(before, now) && before.ModTime().Equal(now.ModTime()) {
-			return false
+			return
 		}
-		seen[path] = now
-		return true
+		if read() == nil {
+			seen[path] = now
+		}
 	}
 	fieldFile := cmp.Or(g.fieldFile, filepath.Join(g.stateDir, statedir.FieldFile))
 	return func() []string {
 		secrets := slices.Clone(configured)
-		if changed(filepath.Join(g.stateDir, statedir.CredentialsFile)) {
-			credentials, _ := statedir.ReadCredentials(g.stateDir) // The registry reports a file that is damaged.
+		ifChanged(filepath.Join(g.stateDir, statedir.CredentialsFile), func() error {
+			credentials, err := statedir.ReadCredentials(g.stateDir) // The registry reports a file that is damaged.
 			secrets = slices.AppendSeq(append(secrets, credentials.OperatorToken, credentials.ViewerToken), maps.Values(credentials.MQTT))
 			for _, trainee := range credentials.Trainees {
 				secrets = append(secrets, trainee.Password)
 			}
-		}
-		if changed(fieldFile) {
-			plant, _ := field.ReadFile(fieldFile)
+			return err
+		})
+		ifChanged(fieldFile, func() error {
+			plant, err := field.ReadFile(fieldFile)
 			secrets = slices.AppendSeq(append(secrets, plant.Password), maps.Values(plant.DevicePasswords))
-		}
+			return err
+		})
 		return secrets
 	}
 }
