@@ -162,6 +162,11 @@ internal/link/modbus maxReadRegisters maxReadBits longestDial longestHandshake m
 ## Audit log
 internal/audit maxLineBytes defaultSegmentBytes
 internal/audit/journal maxTextBytes clientBurst clientPerSecond totalBurst totalPerSecond summaryInterval maxFloodClients
+## Capture
+internal/lab/dataset reserveBytes
+internal/wire/capture writeInterval batchEvents batchBytes batchVerdicts verdictPatience maxHeldBytes maxVerdicts maxClosingComments
+internal/wire/capture maxMessageBytes longRequestBytes longBurstBytes longBytesPerS shortestSecretBytes closePatience
+internal/lab/truth queuedFrames
 ## Cluster
 internal/cluster maxMessageBytes maxUnpackedBytes queuedRequests
 ## Files

@@ -113,6 +113,16 @@ func iec104Setpoint(t *testing.T, sent uint16, ioa uint32, mw float64) []byte {
 
 // dnp3Setpoint is a direct operate in one frame.
 func dnp3Setpoint(sequence byte, index uint16, mw float64) []byte {
+	return dnp3Frame(0xC4, dnp3Operate(sequence, index, mw))
+}
+
+func dnp3Operate(sequence byte, index uint16, mw float64) []byte {
+	le := binary.LittleEndian
+	return append(le.AppendUint32(le.AppendUint16([]byte{0xC0 | sequence, 0xC0 | sequence, 5, 41, 3, 0x28, 1, 0}, index), math.Float32bits(float32(mw))), 0)
+}
+
+// dnp3Frame takes up to one block of data.
+func dnp3Frame(control byte, data []byte) []byte {
 	le := binary.LittleEndian
 	sealed := func(block []byte) []byte {
 		var crc uint16
@@ -124,8 +134,11 @@ func dnp3Setpoint(sequence byte, index uint16, mw float64) []byte {
 		}
 		return le.AppendUint16(block, ^crc)
 	}
-	data := append(le.AppendUint32(le.AppendUint16([]byte{0xC0 | sequence, 0xC0 | sequence, 5, 41, 3, 0x28, 1, 0}, index), math.Float32bits(float32(mw))), 0)
-	return append(sealed(le.AppendUint16(le.AppendUint16([]byte{5, 0x64, byte(5 + len(data)), 0xC4}, site.DNP3Outstation), site.DNP3Master)), sealed(data)...)
+	header := sealed(le.AppendUint16(le.AppendUint16([]byte{5, 0x64, byte(5 + len(data)), control}, site.DNP3Outstation), site.DNP3Master))
+	if data == nil {
+		return header
+	}
+	return append(header, sealed(data)...)
 }
 
 func TestCapture(t *testing.T) {
@@ -158,6 +171,8 @@ func TestCapture(t *testing.T) {
 		return mqttPublication("sazt/command/"+unit, fmt.Sprintf(`{"id":%d,"setpoint_mw":1000}`, id))
 	}
 	results := bed.Subscribe("control", "sazt/result/#")
+	const resetLink, confirmed = 0xC0, 0xF3
+	atQoS2 := []byte("\x34\x18\x00\x12sazt/command/gen-2\x00\x01{}")
 	pipelined := map[string]string{
 		sendAll(t, bed.ModbusControl, slices.Concat(
 			modbusSetpoint(102, 1000), []byte{0, 2, 0, 0, 0, 6, 102, 4, 0, 0, 0, 2}, modbusSetpoint(102, math.NaN()), modbusSetpoint(199, 1), []byte("no Modbus"),
@@ -171,6 +186,11 @@ func TestCapture(t *testing.T) {
 		sendAll(t, bed.MQTT, slices.Concat(
 			mqttLogin("control", password), command("gen-2", 1), command("gen-5", 1), command("gen-2", 1), command("gen-2\"\n", 2), command("gen-2", 3),
 		)): "allowed clamped denied denied refused clamped",
+		// What passes for a resend is not looked at, and so must not read as allowed.
+		sendAll(t, bed.MQTT, slices.Concat(mqttLogin("monitor", bed.Credentials.MQTT["monitor"]), atQoS2, atQoS2)): "allowed refused ignored",
+		sendAll(t, bed.DNP3, slices.Concat(
+			dnp3Frame(resetLink, nil), dnp3Frame(confirmed, dnp3Operate(0, 999, 1)), dnp3Frame(confirmed, dnp3Operate(1, item.Index, 1000)),
+		)): "refused ignored",
 	}
 	testbed.Eventually(t, "the commands have their results", func() bool { return len(testbed.Received[struct{}](results, "sazt/result/gen-2")) == 3 })
 
@@ -247,6 +267,23 @@ func TestCaptureWithNoPlantAndAnOutsideBroker(t *testing.T) {
 	// On the field's broker they are the device's and the gateway's own, which is not recorded twice.
 	if logins["clients"] != 1 || logins["devices"] != 2 {
 		t.Errorf("logins: %v", logins)
+	}
+}
+
+func TestCaptureWarnsOfRTUDevices(t *testing.T) {
+	t.Parallel()
+	silent, err := net.Listen("tcp", "127.0.0.1:0")
+	testbed.Must(t, err)
+	defer silent.Close()
+	cfg := configure(t, fmt.Sprintf(`
+		devices:
+			rtu-3:
+				modbus: {address: %q, framing: rtu, unit_id: 2}
+				points: {flow-3-4: {address: 0}}`, silent.Addr()))
+	bed := testbed.Start(t, hil.Options{Scenario: "quiet", Config: cfg, Capture: io.Discard})
+	notes := testbed.Records[audit.Note](t, bed.Dir)
+	if !slices.ContainsFunc(notes, func(n audit.Note) bool { return strings.HasSuffix(n.Text, "the capture lacks the traffic with rtu-3") }) {
+		t.Errorf("the notes are %q", notes)
 	}
 }
 

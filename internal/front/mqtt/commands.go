@@ -130,7 +130,7 @@ func (s *server) receiveCommand(r *edge.Request, m mqttc.Message, tap *capture.T
 		r.Refuse(unit, result.Reason, err.Error())
 	default:
 		var queued bool
-		tap.Await(unit, c.ID)
+		tap.Await(c.ID)
 		if result, queued = s.inbox.Submit(r, c); queued {
 			return
 		}

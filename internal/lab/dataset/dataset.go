@@ -27,7 +27,7 @@ const (
 const (
 	// lastWordBytes of the cap are kept for File.WriteLast.
 	lastWordBytes = 1 << 10
-	// reserveBytes of the disk, or a tenth of a small one, are left free. The audit
+	// reserveBytes is how much of the disk is left free, or a tenth of a small one. The audit
 	// log may be on it too, and the gateway refuses commands that it cannot record.
 	reserveBytes = 64 << 20
 )

@@ -10,7 +10,7 @@ import (
 	"github.com/sazt/sazt/simplant"
 )
 
-// queuedFrames is how many frames may wait for a slow taker. Further scans get no frame, and their trips go with the next that does.
+// queuedFrames is how many scans of the plant's truth may wait to be written. Further ones are left out, and their trips go with the next.
 const queuedFrames = 64
 
 type watcher struct {

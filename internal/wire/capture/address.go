@@ -1,7 +1,6 @@
 package capture
 
 import (
-	"crypto/tls"
 	"fmt"
 	"net"
 	"net/netip"
@@ -50,7 +49,7 @@ func (b *addressBook) find(key hostKey) *host {
 	return h
 }
 
-func (b *addressBook) connect(t *Tap) *pcapng.Connection {
+func (b *addressBook) connect(t *trace) *pcapng.Connection {
 	own, peer := hostKey{net: gatewayNet}, hostKey{clientNet, t.peer}
 	if t.link.Side == Devices {
 		peer.net = deviceNet
@@ -69,9 +68,8 @@ func (b *addressBook) connect(t *Tap) *pcapng.Connection {
 }
 
 // describe gives the truth about a connection.
-func describe(t *Tap) string {
+func describe(t *trace) string {
 	var addresses [2]string
-	addresses[t.gateway], addresses[t.gateway.Other()] = t.LocalAddr().String(), t.peer
-	_, secure := t.Conn.(*tls.Conn)
-	return fmt.Sprintf("link=%q real_source=%s real_destination=%s tls=%t", t.link.Name, addresses[pcapng.Client], addresses[pcapng.Server], secure)
+	addresses[t.gateway], addresses[t.gateway.Other()] = t.local, t.peer
+	return fmt.Sprintf("link=%q real_source=%s real_destination=%s tls=%t", t.link.Name, addresses[pcapng.Client], addresses[pcapng.Server], t.secure)
 }

@@ -2,15 +2,18 @@ package capture
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"net"
 	"os"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
+	"weak"
 
 	"pgregory.net/rapid"
 
@@ -38,13 +41,15 @@ func withRig(t *testing.T, test func(*testing.T, *rig)) {
 }
 
 // accept gives a Modbus connection from the address "pipe".
-func (r *rig) accept() *Tap {
+func (r *rig) accept() *Tap { return r.acceptOn(Modbus) }
+
+func (r *rig) acceptOn(p Protocol) *Tap {
 	conn, _ := net.Pipe()
-	return Of(r.tap(conn, Link{Protocol: Modbus}, pcapng.Server))
+	return Of(r.tap(conn, Link{Protocol: p}, pcapng.Server))
 }
 
-func (r *rig) label(p Protocol, client, verdict, id string) {
-	r.Label(Verdict{Protocol: p, Address: "pipe", Client: client, Verdict: verdict, ID: []byte(id)})
+func (r *rig) label(p Protocol, client, verdict string, id []byte) {
+	r.Label(Verdict{Protocol: p, Address: "pipe", Client: client, Verdict: verdict, ID: id})
 }
 
 func (r *rig) verdicts() string {
@@ -56,17 +61,18 @@ func TestVerdictsMayComeOutOfOrderOrNever(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		tap := r.accept()
 		tap.record(pcapng.Client, bytes.Repeat(modbusRead, 5))
-		for _, id := range []string{"a", "b", "c"} {
-			tap.Await("", []byte(id))
+		ids := [][]byte{[]byte("same"), []byte("same"), []byte("same")} // A client must not be able to swap verdicts by repeating an id.
+		for _, id := range ids {
+			tap.Await(id)
 			tap.Handled()
 		}
 		tap.Handled()
 		tap.End()
 		time.Sleep(time.Second)
-		r.label(Modbus, "", "denied", "b")
-		r.label(Modbus, "", "clamped", "a")
+		r.label(Modbus, "", "denied", ids[1])
+		r.label(Modbus, "", "clamped", ids[0])
 		time.Sleep(verdictPatience)
-		r.label(Modbus, "", "late", "c")
+		r.label(Modbus, "", "late", ids[2])
 		if got := r.verdicts(); got != "clamped denied unknown allowed ignored" || len(r.judged) != 0 {
 			t.Errorf("verdicts %q, and %d connections are remembered", got, len(r.judged))
 		}
@@ -80,8 +86,8 @@ func TestTwoConnectionsFromOnePortKeepTheirVerdicts(t *testing.T) {
 			tap.Identify(fmt.Sprint(i), "")
 			tap.record(pcapng.Client, modbusRead)
 		}
-		r.label(Modbus, "0", "denied", "")
-		r.label(MQTT, "1", "refused", "")
+		r.label(Modbus, "0", "denied", nil)
+		r.label(MQTT, "1", "refused", nil)
 		taps[0].Handled()
 		taps[1].Handled()
 		if got := r.verdicts(); got != "denied allowed" {
@@ -95,17 +101,79 @@ func TestAFullQueueDropsWholeMessagesAndSaysSo(t *testing.T) {
 		tap := r.accept()
 		tap.record(pcapng.Client, modbusRead)
 		tap.record(pcapng.Server, bytes.Repeat(modbusRead, batchEvents))
-		r.label(Modbus, "", "denied", "") // This is lost, and the request must not pass for allowed.
+		r.label(Modbus, "", "denied", nil) // This is lost, and the request must not pass for allowed.
 		time.Sleep(2 * writeInterval)
 		tap.Handled()
 		tap.record(pcapng.Client, modbusRead)
-		r.label(Modbus, "", "clamped", "")
+		r.label(Modbus, "", "clamped", nil)
 		tap.Handled()
 		got, count := r.verdicts(), "\x05\x00\x08\x00\x02\x00\x00\x00\x00\x00\x00\x00"
 		if got != "unknown clamped" || r.dropping != 1 || !strings.Contains(r.file.String(), "dropped_before=2") || !strings.Contains(r.file.String(), count) {
 			t.Errorf("verdicts %q, %d alarms, and the file ends %q", got, r.dropping, r.file.Bytes()[r.file.Len()-400:])
 		}
 	})
+}
+
+func TestOneRequestCannotCrowdOutTheVerdictsOfOthers(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		tap := r.accept()
+		tap.record(pcapng.Client, slices.Concat(modbusRead, modbusRead))
+		for range batchVerdicts {
+			r.label(Modbus, "", "refused", nil)
+		}
+		tap.Handled()
+		r.label(Modbus, "", "denied", nil)
+		tap.Handled()
+		if got := r.verdicts(); got != strings.Repeat("refused ", maxVerdicts)+"denied" {
+			t.Errorf("%d verdicts, which end %q", len(strings.Fields(got)), got[len(got)-20:])
+		}
+	})
+}
+
+func TestLongRequestsCannotFillTheFile(t *testing.T) {
+	const requests, bodyBytes = 200, 60_000
+	long := append(binary.AppendUvarint([]byte{0x30}, bodyBytes), make([]byte, bodyBytes)...)
+	withRig(t, func(t *testing.T, r *rig) {
+		tap := r.acceptOn(MQTT)
+		tap.record(pcapng.Client, login)
+		tap.Handled()
+		for range requests {
+			tap.record(pcapng.Client, long)
+			tap.Handled()
+		}
+		allowed, withheld := strings.Count(r.verdicts(), "allowed"), strings.Count(r.file.String(), fmt.Sprint("withheld_bytes=", len(long)))
+		if allowed != 1+requests || withheld != requests-longBurstBytes/len(long) || r.file.Len() > 2*longBurstBytes || r.dropping > 0 {
+			t.Errorf("%d verdicts, %d withheld and %d alarms, in %d bytes", allowed, withheld, r.dropping, r.file.Len())
+		}
+	})
+}
+
+// While one request waits for its verdict, so do the packets of any number of connections that come and go.
+func TestWaitingPacketsKeepNoBuffersOfAnEndedConnection(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.accept().record(pcapng.Client, modbusRead)
+		socket := &struct{ net.Conn }{}
+		socket.Conn, _ = net.Pipe()
+		tap := Of(r.tap(socket, Link{Protocol: MQTT}, pcapng.Server))
+		tap.record(pcapng.Client, login[:len(login)-1])
+		conn, buffer := weak.Make(socket), weak.Make(&tap.framers[pcapng.Client].partial[0])
+		tap.End()
+		time.Sleep(2 * writeInterval)
+		if runtime.GC(); conn.Value() != nil || buffer.Value() != nil {
+			t.Errorf("the connection is kept: %t, and its buffer: %t", conn.Value() != nil, buffer.Value() != nil)
+		}
+		if r.verdicts(); !strings.Contains(r.file.String(), fmt.Sprint("withheld_bytes_of_source=", len(login)-1)) {
+			t.Error("the unfinished login is not counted")
+		}
+	})
+}
+
+func TestAFaultInTheWriterStopsOnlyTheCapture(t *testing.T) {
+	var cause error
+	r := Start(Options{File: &bytes.Buffer{}, Secrets: func() []string { panic("a fault") }, Stopped: func(err error) { cause = err }})
+	if err := r.Close(); err != nil || cause == nil || r.lock() {
+		t.Errorf("Close gives %v, and the cause is %v", err, cause)
+	}
 }
 
 // Researchers parse the comments, so a change to this file needs a new version of the format.
@@ -127,7 +195,7 @@ func TestFormat1IsKept(t *testing.T) {
 }
 
 func TestARequestAllocatesNothing(t *testing.T) {
-	r := &rig{Recorder: &Recorder{queue: newBatch(), judged: map[string][]*Tap{}}}
+	r := &rig{Recorder: &Recorder{queue: newBatch(), judged: map[string][]*trace{}}}
 	tap := r.accept()
 	if n := testing.AllocsPerRun(100, func() {
 		tap.record(pcapng.Client, modbusRead)

@@ -1,7 +1,11 @@
 package capture
 
-// maxMessageBytes is twice what the gateway takes in any protocol. A longer message is withheld.
-const maxMessageBytes = 128 << 10
+const (
+	// maxMessageBytes is the longest message that is recorded, which is about twice what the gateway takes. A longer one is only counted, on the FIN.
+	maxMessageBytes = 128 << 10
+	// keptBufferBytes is the largest buffer that a framer keeps between messages.
+	keptBufferBytes = 8 << 10
+)
 
 // framer cuts what one end sends into messages. Once it meets bytes that are not of
 // its protocol it withholds all the rest, since that may be a login sent to the wrong port.
@@ -49,5 +53,10 @@ func (f *framer) feed(data []byte, emit func(message []byte)) {
 			data, f.opening = data[length:], false
 		}
 	}
-	f.partial = f.partial[:0]
+	if f.partial = f.partial[:0]; cap(f.partial) > keptBufferBytes {
+		f.partial = nil
+	}
 }
+
+// end gives up a message that was never finished.
+func (f *framer) end() { f.withheldBytes, f.partial = f.withheldBytes+len(f.partial), nil }

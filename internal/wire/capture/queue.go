@@ -8,8 +8,11 @@ import (
 
 // One batch holds this much. The writer empties one while the taps fill another.
 const (
-	batchEvents   = 64 << 10
-	batchBytes    = 4 << 20
+	// batchEvents is how many messages, verdicts and the like may gather between two writes. Further messages are dropped, and counted.
+	batchEvents = 64 << 10
+	// batchBytes is the room for those messages.
+	batchBytes = 4 << 20
+	// batchVerdicts is how many of them may be verdicts. A request whose verdict finds no room is `unknown`.
 	batchVerdicts = 16 << 10
 )
 
@@ -32,14 +35,16 @@ const (
 )
 
 type event struct {
-	tap  *Tap
-	kind eventKind
-	from pcapng.End
+	trace *trace
+	kind  eventKind
+	from  pcapng.End
 	// request numbers a connection's requests from 1.
 	request uint64
 	atUS    int64
 	// length is that of the event's message. Messages and verdicts lie in the order of their events.
 	length int32
+	// withheldBytes is the length of a message that has been left out for its size.
+	withheldBytes int32
 	// droppedBefore counts the messages of any connection that were dropped just before this one.
 	droppedBefore uint32
 }
@@ -73,8 +78,8 @@ func (b *batch) add(e event, message []byte) bool {
 	return true
 }
 
-func (b *batch) addVerdict(t *Tap, request uint64, v Verdict) bool {
-	if len(b.verdicts) == cap(b.verdicts) || !b.add(event{tap: t, kind: ruled, request: request}, nil) {
+func (b *batch) addVerdict(t *trace, request uint64, v Verdict) bool {
+	if len(b.verdicts) == cap(b.verdicts) || !b.add(event{trace: t, kind: ruled, request: request}, nil) {
 		return false
 	}
 	b.verdicts = append(b.verdicts, v)

@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"crypto/tls"
 	"fmt"
 	"io"
 	"net"
@@ -9,12 +10,15 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/sazt/sazt/internal/wire/pcapng"
 )
 
 const (
+	// writeInterval is how often packets are written to the file.
 	writeInterval = 50 * time.Millisecond
-	// closePatience bounds the wait for a disk that hangs.
+	// closePatience is how long a gateway that stops waits for its last packets to be written.
 	closePatience = 10 * time.Second
 )
 
@@ -40,15 +44,17 @@ type Recorder struct {
 	mu    sync.Mutex
 	queue *batch
 	// dropped counts messages by Side, and unreported those since the last that was taken.
-	dropped    [2]uint64
-	unreported uint32
+	dropped      [2]uint64
+	unreported   uint32
+	longRequests *rate.Limiter
 	// judged has the connections that may get a verdict, by the peer's address.
-	judged map[string][]*Tap
+	judged map[string][]*trace
 }
 
 // Start begins a capture. Close ends it.
 func Start(o Options) *Recorder {
-	r := &Recorder{closing: make(chan struct{}), done: make(chan struct{}), queue: newBatch(), judged: map[string][]*Tap{}}
+	r := &Recorder{closing: make(chan struct{}), done: make(chan struct{}), queue: newBatch(), judged: map[string][]*trace{}}
+	r.longRequests = rate.NewLimiter(longBytesPerS, longBurstBytes)
 	go r.run(o)
 	return r
 }
@@ -92,24 +98,25 @@ func (r *Recorder) tap(conn net.Conn, l Link, gateway pcapng.End) net.Conn {
 	if r == nil || g == nil {
 		return conn
 	}
-	t := &Tap{Conn: conn, recorder: r, link: l, gateway: gateway, peer: conn.RemoteAddr().String(), finish: handled}
+	_, secure := conn.(*tls.Conn)
+	t := &trace{recorder: r, link: l, gateway: gateway, local: conn.LocalAddr().String(), peer: conn.RemoteAddr().String(), secure: secure, finish: handled}
 	t.framers = [2]framer{pcapng.Client: {grammar: g, opening: true}, pcapng.Server: {grammar: g}}
 	if !r.lock() {
 		return conn
 	}
 	defer r.mu.Unlock()
-	if r.queue.add(event{tap: t, kind: opened}, nil); t.judged() {
+	if r.queue.add(event{trace: t, kind: opened}, nil); t.judged() {
 		r.judged[t.peer] = append(r.judged[t.peer], t)
 	}
-	return t
+	return &Tap{conn, t}
 }
 
 // forgetIfOver needs the lock.
-func (r *Recorder) forgetIfOver(t *Tap) {
+func (r *Recorder) forgetIfOver(t *trace) {
 	if !t.ended || len(t.awaited) > 0 {
 		return
 	}
-	if r.judged[t.peer] = slices.DeleteFunc(r.judged[t.peer], func(other *Tap) bool { return other == t }); len(r.judged[t.peer]) == 0 {
+	if r.judged[t.peer] = slices.DeleteFunc(r.judged[t.peer], func(other *trace) bool { return other == t }); len(r.judged[t.peer]) == 0 {
 		delete(r.judged, t.peer)
 	}
 }
@@ -120,7 +127,7 @@ type Verdict struct {
 	Protocol              Protocol
 	Address, Client, Role string
 	Verdict, Reason, Unit string
-	// ID is a command's own.
+	// ID is a command's own, as it was given to Tap.Await.
 	ID []byte
 	// AuditSeq is 0 if the log has no record of this one request.
 	AuditSeq uint64
@@ -132,7 +139,7 @@ func (r *Recorder) Label(v Verdict) {
 		return
 	}
 	defer r.mu.Unlock()
-	var best *Tap
+	var best *trace
 	for _, t := range r.judged[v.Address] {
 		if t.link.Protocol == v.Protocol && (best == nil || t.claim(&v) >= best.claim(&v)) {
 			best = t
@@ -144,7 +151,7 @@ func (r *Recorder) Label(v Verdict) {
 }
 
 // claim ranks connections from one address and port, which a host may use towards several listeners at once.
-func (t *Tap) claim(v *Verdict) (rank int) {
+func (t *trace) claim(v *Verdict) (rank int) {
 	client := t.client.Load()
 	for _, holds := range [...]bool{t.awaiting(v) >= 0, !t.ended, client == nil || *client == identity{v.Client, v.Role}, t.finished < t.requests} {
 		if rank *= 2; holds {
@@ -157,6 +164,12 @@ func (t *Tap) claim(v *Verdict) (rank int) {
 // run is the writer's goroutine.
 func (r *Recorder) run(o Options) {
 	defer close(r.done)
+	defer func() { // It works on bytes that clients choose, and a fault in that must not end the gateway.
+		if fault := recover(); fault != nil {
+			r.stopped.Store(true)
+			o.Stopped(fmt.Errorf("an internal error: %v", fault))
+		}
+	}()
 	w, spare := newWriter(o), newBatch()
 	tick := time.NewTicker(writeInterval)
 	defer tick.Stop()

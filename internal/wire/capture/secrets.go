@@ -2,8 +2,9 @@ package capture
 
 import "bytes"
 
-// shortestSecret keeps a password such as "gen" from blotting out sound traffic. In a CONNECT it is withheld all the same.
-const shortestSecret = 8
+// shortestSecretBytes is the shortest password that is blotted out of all traffic, since one such as "gen" would spoil sound messages.
+// In a login, a shorter one is withheld all the same.
+const shortestSecretBytes = 8
 
 // secrets has every one that has been listed so far, since a client may go on sending one that has been renewed.
 type secrets struct {
@@ -13,7 +14,7 @@ type secrets struct {
 
 func (s *secrets) learn(listed []string) {
 	for _, secret := range listed {
-		if len(secret) >= shortestSecret && !s.known[secret] {
+		if len(secret) >= shortestSecretBytes && !s.known[secret] {
 			s.known[secret], s.texts = true, append(s.texts, []byte(secret))
 		}
 	}

@@ -9,12 +9,13 @@ import (
 )
 
 const (
-	// A request waits for its verdict this long, or until this much is waiting behind it.
+	// verdictPatience is how long a request, and all later packets, may wait for its verdict. After that it is `unknown`.
 	verdictPatience = 30 * time.Second
-	maxHeldBytes    = 32 << 20
-	// packetBytes is about what a held packet takes, beside its message.
-	packetBytes = 128
-	// maxClosingComments bounds the verdicts on a connection as a whole.
+	// maxHeldBytes is how much may wait so. Beyond it the oldest request is `unknown` at once.
+	maxHeldBytes = 32 << 20
+	// packetBytes is about what a held packet takes beside its message and comments, and traceBytes what a connection does.
+	packetBytes, traceBytes = 128, 512
+	// maxClosingComments is the most verdicts on a connection as a whole, such as a refused handshake. They are on its FIN.
 	maxClosingComments = 8
 	chunkBytes         = 64 << 10
 )
@@ -43,6 +44,8 @@ type packet struct {
 	event
 	message  []byte
 	comments []string
+	// heldBytes is its part of the writer's.
+	heldBytes int
 	// waits holds it back. asks says that it must have a verdict, and ruled that it has one.
 	waits, asks, ruled, deferred bool
 }
@@ -70,7 +73,7 @@ func (w *writer) take(b *batch, last bool) {
 	w.secrets.learn(w.Secrets())
 	messages, verdicts := b.messages, b.verdicts
 	for _, e := range b.events {
-		f := &e.tap.flow
+		f := &e.trace.flow
 		switch e.kind {
 		case opened, sent, requested:
 			w.hold(e, messages[:e.length])
@@ -90,8 +93,8 @@ func (w *writer) take(b *batch, last bool) {
 		if p.waits && !last && p.atUS > overdueUS && w.heldBytes < maxHeldBytes {
 			break
 		}
-		w.held[0], w.held, w.heldBytes = nil, w.held[1:], w.heldBytes-packetBytes-len(p.message)
 		w.finish(p, unlabelled)
+		w.held[0], w.held, w.heldBytes = nil, w.held[1:], w.heldBytes-p.heldBytes
 		if w.write(p); len(w.out) >= chunkBytes {
 			w.flush()
 		}
@@ -100,10 +103,13 @@ func (w *writer) take(b *batch, last bool) {
 }
 
 func (w *writer) hold(e event, message []byte) *packet {
-	p, g, f := &packet{event: e}, grammars[e.tap.link.Protocol], &e.tap.flow
+	p, g, f := &packet{event: e}, grammars[e.trace.link.Protocol], &e.trace.flow
 	if len(message) > 0 {
 		p.asks = e.kind == requested && (g.asks == nil || g.asks(message))
-		p.message = w.secrets.blot(redact(e.tap.link.Protocol, message))
+		p.message = w.secrets.blot(redact(e.trace.link.Protocol, message))
+	}
+	if e.withheldBytes > 0 {
+		p.asks = e.kind == requested
 	}
 	if p.waits = e.kind == requested; p.waits {
 		if f.undecided == nil {
@@ -111,14 +117,26 @@ func (w *writer) hold(e event, message []byte) *packet {
 		}
 		f.undecided[e.request] = p
 	}
-	w.held, w.heldBytes = append(w.held, p), w.heldBytes+packetBytes+len(p.message)
+	w.held = append(w.held, p)
+	w.charge(p, packetBytes+len(p.message))
 	return p
+}
+
+func (w *writer) charge(p *packet, bytes int) {
+	p.heldBytes, w.heldBytes = p.heldBytes+bytes, w.heldBytes+bytes
+}
+
+// annotate adds a comment to a packet that is held.
+func (w *writer) annotate(p *packet, comment string) {
+	p.comments = append(p.comments, comment)
+	w.charge(p, len(comment))
 }
 
 func (w *writer) rule(f *flow, request uint64, v *Verdict) {
 	switch p := f.undecided[request]; {
 	case p != nil:
-		if p.comments, p.ruled = append(p.comments, w.comment(v)), true; p.deferred {
+		w.annotate(p, w.comment(v))
+		if p.ruled = true; p.deferred {
 			w.finish(p, handled)
 		}
 	case request == 0 && len(f.closing) < maxClosingComments:
@@ -138,27 +156,30 @@ func (w *writer) finish(p *packet, how eventKind) {
 		return
 	}
 	p.waits = false
-	if delete(p.tap.flow.undecided, p.request); p.asks && !p.ruled {
+	if delete(p.trace.flow.undecided, p.request); p.asks && !p.ruled {
 		v := Verdict{Verdict: verdictsByDefault[how]}
-		if client := p.tap.client.Load(); client != nil {
+		if client := p.trace.client.Load(); client != nil {
 			v.Client, v.Role = client.name, client.role
 		}
-		p.comments = append(p.comments, w.comment(&v))
+		w.annotate(p, w.comment(&v))
 	}
 }
 
 func (w *writer) close(e event) {
-	t := e.tap
+	t := e.trace
 	for _, p := range t.flow.undecided {
 		if p.request > t.finished { // It was read ahead, or it ended the connection.
 			w.finish(p, skipped)
 		}
 	}
 	p := w.hold(e, nil)
-	p.comments = t.flow.closing
+	w.charge(p, traceBytes)
+	for _, comment := range t.flow.closing {
+		w.annotate(p, comment)
+	}
 	for end, name := range [...]string{pcapng.Client: "source", pcapng.Server: "destination"} {
-		if n := t.framers[end].withheldBytes + len(t.framers[end].partial); n > 0 {
-			p.comments = append(p.comments, fmt.Sprintf("withheld_bytes_of_%s=%d", name, n))
+		if n := t.framers[end].withheldBytes; n > 0 {
+			w.annotate(p, fmt.Sprintf("withheld_bytes_of_%s=%d", name, n))
 		}
 	}
 }
@@ -182,10 +203,13 @@ func (w *writer) comment(v *Verdict) string {
 }
 
 func (w *writer) write(p *packet) {
-	f, at := &p.tap.flow, time.UnixMicro(p.atUS)
+	f, at := &p.trace.flow, time.UnixMicro(p.atUS)
 	if f.tcp == nil { // Its opening may have been dropped.
-		f.tcp = w.addresses.connect(p.tap)
-		w.out = f.tcp.AppendOpen(w.out, at, describe(p.tap))
+		f.tcp = w.addresses.connect(p.trace)
+		w.out = f.tcp.AppendOpen(w.out, at, describe(p.trace))
+	}
+	if p.withheldBytes > 0 {
+		p.comments = append(p.comments, fmt.Sprintf("withheld_bytes=%d", p.withheldBytes))
 	}
 	if p.droppedBefore > 0 {
 		p.comments = append(p.comments, fmt.Sprintf("dropped_before=%d", p.droppedBefore))

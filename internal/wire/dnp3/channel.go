@@ -150,6 +150,7 @@ func (c *channel) take(f frame) ([]byte, error) {
 		c.drop(Malformed, "link function %d before the link was reset", function)
 		return nil, c.sendLink(linkNack)
 	case f.control&countBit != c.nextCountBit:
+		capture.Of(c.conn).Ignore()
 		return nil, c.sendLink(linkAck) // The peer missed the last acknowledgement.
 	}
 	c.nextCountBit ^= countBit

@@ -191,7 +191,9 @@ func (s *Session) work(h Handler) {
 // skip tells a capture of a request that gets no answer, so that the cause of the connection's end is not put on it.
 func (s *Session) skip(f *waitingFrame) {
 	if f.Control == Information {
-		capture.Of(s.c.socket).Skipped()
+		tap := capture.Of(s.c.socket)
+		tap.Ignore()
+		tap.Handled()
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
 
+	"github.com/sazt/sazt/internal/wire/capture"
 	"github.com/sazt/sazt/policy"
 )
 
@@ -92,6 +93,7 @@ func (r *relay) publish(p packet) error {
 	}
 	passes := r.allow()
 	if m.qos() == 2 && r.exchanges.unreleased.has(m.id) {
+		capture.Of(r.client).Ignore()
 		return r.answerForRouter(acknowledgement(packets.Pubrec, m.id)) // It is a resent one, and the first has been dealt with.
 	}
 	if passes && !r.mayPublish(m.topic) {
