@@ -94,6 +94,22 @@ func TestADeviceOnTLSIsTappedInsideIt(t *testing.T) {
 	}
 }
 
+// A tap changes which client dials, and must not change which devices are trusted.
+func TestATapLetsInNoOtherDevice(t *testing.T) {
+	deviceTLS, gatewayTLS := certificates(t)
+	stranger, _ := certificates(t)
+	stranger.ClientAuth = tls.NoClientCert
+	weak := deviceTLS.Clone()
+	weak.MaxVersion, weak.CipherSuites = tls.VersionTLS12, []uint16{tls.TLS_ECDHE_ECDSA_WITH_AES_128_CBC_SHA, tls.TLS_ECDHE_RSA_WITH_AES_128_CBC_SHA}
+	for want, settings := range map[string]*tls.Config{"unknown authority": stranger, "handshake failure": weak} {
+		d := startDevice(tls.NewListener(listenOnLoopback(t), settings))
+		l := startLink(t, Options{ModbusLine: at(d.address), TLS: gatewayTLS, Tap: func(conn net.Conn) net.Conn { return conn }}, longWait)
+		if fault := receive(t, l.faults); fault == nil || !strings.Contains(fault.Error(), want) {
+			t.Errorf("the poll gave %v, want %s", fault, want)
+		}
+	}
+}
+
 func TestDeviceIsSentTheChainDownToTheRoot(t *testing.T) {
 	deviceTLS, gatewayTLS := certificates(t)
 	rootSent := make(chan bool, 1)

@@ -12,7 +12,7 @@ const (
 	batchEvents = 64 << 10
 	// batchBytes is the room for those messages.
 	batchBytes = 4 << 20
-	// batchVerdicts is how many of them may be verdicts. A request whose verdict finds no room is `unknown`.
+	// batchVerdicts is how many verdicts may gather between two writes. A request whose verdict finds no room is `unknown`.
 	batchVerdicts = 16 << 10
 )
 

@@ -11,7 +11,7 @@ import (
 const (
 	// verdictPatience is how long a request, and all later packets, may wait for its verdict. After that it is `unknown`.
 	verdictPatience = 30 * time.Second
-	// maxHeldBytes is how much may wait so. Beyond it the oldest request is `unknown` at once.
+	// maxHeldBytes is the memory for packets that wait for a verdict. Beyond it the oldest request is `unknown` at once.
 	maxHeldBytes = 32 << 20
 	// packetBytes is about what a held packet takes beside its message and comments, and traceBytes what a connection does.
 	packetBytes, traceBytes = 128, 512
