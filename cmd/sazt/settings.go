@@ -83,7 +83,7 @@ func (s *settings) withState(cmd *cobra.Command) *settings {
 
 func (s *settings) withGateway(cmd *cobra.Command) *settings {
 	s.defence.addFlags(s.flags, engine.DefaultParams().Policy)
-	s.flags.StringVar(&s.settingsFor, "settings-for", "", "start from the policy, dispatch and shield that this `scenario` needs, if it is a lab (default: the one that is played)")
+	s.flags.StringVar(&s.settingsFor, "settings-for", "", "start from the settings that this `scenario` needs, if it is a lab (default: the one that is played)")
 	s.flags.StringVar(&s.dispatch, "dispatch", string(config.Internal), "internal, or external to leave commanding to an outside controller; plant: none makes external the default")
 	s.flags.StringVar(&s.timing, "timing", timing.Live, "the delays to plan on: live, paper, slow, or a timing.json")
 	s.flags.DurationVar(&s.deadline, "deadline", config.Default().Deadline, "the p99 delay beyond which a generator is not counted on")

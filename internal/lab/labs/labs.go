@@ -46,11 +46,13 @@ type Settings struct {
 	Dispatch config.Dispatch `json:"dispatch"`
 	// Shield is nil where it follows the policy, so that `--policy robust` brings it back.
 	Shield *bool `json:"shield,omitempty"`
+	// Physics is empty where the usual one will do. It is the plant's too.
+	Physics config.Physics `json:"physics,omitempty"`
 }
 
 // Apply lays the settings over a configuration.
 func (s Settings) Apply(cfg *config.Config) {
-	cfg.Engine.Policy, cfg.Dispatch = s.Policy, s.Dispatch
+	cfg.Engine.Policy, cfg.Dispatch, cfg.Physics = s.Policy, s.Dispatch, s.Physics
 	if s.Shield != nil {
 		cfg.Shield.Enabled = new(*s.Shield)
 	}
@@ -75,7 +77,8 @@ func All() []Lab {
 	}, {
 		Entry: entry("stolen-controller"), Side: scenario.Attacker, Protocols: []string{"modbus", "mqtt"},
 		roles: append(slices.Clone(controller), identity.Detector), solution: stolenController,
-		Settings: Settings{Policy: engine.Binary, Dispatch: config.External},
+		// On AC the gateway has more than meters to go by, and may keep doubting a liar that has no witness left.
+		Settings: Settings{Policy: engine.Binary, Dispatch: config.External, Physics: config.DC},
 	}}
 	for i := range all {
 		all[i].Grade, all[i].Sheet = i+1, string(file(all[i].Name+".md"))

@@ -84,7 +84,7 @@ func (l Lab) solve(ctx context.Context, faster int, narrate func(string)) (card 
 	}
 	stopReferee := score.Referee(dir, dir, func(string) {})
 	shield := map[bool]string{true: "on", false: "off"}[cfg.Shielded()]
-	narrate(fmt.Sprintf("Playing lab %d as %s, on an emulated testbed of its own, with the %s policy and the shield %s.\n", l.Grade, trainee.Login, cfg.Engine.Policy, shield))
+	narrate(fmt.Sprintf("Playing lab %d as %s, on an emulated testbed of its own, with the %s policy and the shield %s.", l.Grade, trainee.Login, cfg.Engine.Policy, shield))
 
 	p := &player{gateway: bench.Gateway, grid: setup.Grid, site: setup.Site, trainee: trainee, http: operator.As(trainee.Password), narrate: narrate}
 	failure := p.play(ctx, func() {
