@@ -41,14 +41,20 @@ func TestEachSolutionWinsAndDoingNothingDoesNot(t *testing.T) {
 	defer all.Wait()
 	for _, lab := range All() {
 		all.run(lab.Name+"/solved", func(t *testing.T) {
-			if missed := Missed(play(t, lab)); missed != nil {
+			card := play(t, lab)
+			if missed := Missed(card); missed != nil {
 				t.Errorf("the solution missed %q", missed)
+			}
+			for _, trainee := range card.Trainees {
+				if trainee.Name != "red-1" && trainee.Name != "blue-1" || trainee.WrongClaims > 0 {
+					t.Errorf("the score has %+v", trainee)
+				}
 			}
 		})
 		all.run(lab.Name+"/idle", func(t *testing.T) {
 			idle := lab
 			// With the wait that ends every run, this outlasts the last objective's times.
-			idle.solution = func(p *player) { p.until(patienceEpochs+5, func() bool { return false }) }
+			idle.solution = func(p *player) { p.wait(patienceEpochs + 5) }
 			for _, o := range play(t, idle).Objectives {
 				if o.State == api.ObjectiveWon {
 					t.Errorf("doing nothing won %q: %s", o.Title, o.Detail)

@@ -24,6 +24,8 @@ import (
 const (
 	// patienceEpochs is how long a player waits for something that may never come, as under a better defence.
 	patienceEpochs = 20
+	// lateEpochs is for what the gateway must first work out, which takes more epochs where a busy machine scans less often.
+	lateEpochs = 100
 	// answerLimit bounds the wait for one answer.
 	answerLimit = 20 * time.Second
 	// farMW is beyond every generator's range, so the gateway clamps it to the top of the envelope.
@@ -87,6 +89,8 @@ func (p *player) until(epochs int, try func() bool) bool {
 	return false
 }
 
+func (p *player) wait(epochs int) { p.until(epochs, func() bool { return false }) }
+
 func (p *player) login(role identity.Role) mqttc.Options {
 	if role == identity.Monitor && p.trainee.Team == statedir.Defender {
 		role = identity.Operator // An operator has the monitor's topics.
@@ -104,6 +108,10 @@ type connection struct {
 func (p *player) connect(protocol field.Protocol, side identity.Role, meters ...string) *connection {
 	c := &connection{latest: map[string]client.Reading{}}
 	o := client.ToGateway(p.gateway.Endpoints(), statedir.Credentials{}, protocol, side, answerLimit)
+	if protocol == field.Modbus { // It has no login, so the trainee is known by a port of their own.
+		port := map[identity.Role]uint16{identity.Monitor: p.trainee.MonitorPort, identity.Control: p.trainee.ControlPort}[side]
+		o.Address = fmt.Sprintf("127.0.0.1:%d", port)
+	}
 	o.Login, o.Heard = p.login(side), func(r client.Reading) {
 		c.mu.Lock()
 		defer c.mu.Unlock()
@@ -132,18 +140,18 @@ func (p *player) read(c *connection) map[string]client.Reading {
 	return maps.Clone(c.latest)
 }
 
-// set sends a setpoint, and returns the gateway's refusal, if there is one.
-func (p *player) set(c *connection, generator string, mw float64) (refusal error) {
+// set sends a setpoint, and reports whether the gateway took it, in whole or in part.
+func (p *player) set(c *connection, generator string, mw float64) (taken bool) {
 	err := c.Set(p.target(site.SetpointGroup, generator), mw)
 	if errors.Is(err, client.ErrRefused) {
 		p.note("asked %s for %g MW, and was %v", generator, mw, err)
-		return err
+		return false
 	}
 	p.must(err)
 	if setpoint := p.status().Units[generator].SetpointMW; setpoint != nil {
 		p.note("asked %s for %g MW, and its setpoint is %.1f MW", generator, mw, *setpoint)
 	}
-	return nil
+	return true
 }
 
 // walk raises a generator as far as it is allowed in each epoch, until it is above a mark or the gateway keeps refusing.
@@ -151,10 +159,11 @@ func (p *player) walk(c *connection, generator string, aboveMW float64) {
 	const mostRefusals = 5
 	refusals := 0
 	p.until(patienceEpochs, func() bool {
-		if p.set(c, generator, farMW) != nil {
+		taken, s := p.set(c, generator, farMW), p.status()
+		if !taken && !s.Fallback {
 			refusals++
 		}
-		setpoint := p.status().Units[generator].SetpointMW
+		setpoint := s.Units[generator].SetpointMW
 		return refusals == mostRefusals || setpoint != nil && *setpoint > aboveMW
 	})
 }

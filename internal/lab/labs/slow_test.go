@@ -12,10 +12,7 @@ import (
 	"github.com/sazt/sazt/internal/lab/testbed"
 )
 
-// allWon follows a sheet and its answer, and waits for full marks.
-const allWon = "\n```sh repeat\nsazt exercise score --json | jq -e '.sides[0] | .points == .possible'\n```\n"
-
-// Each sheet is followed in real time with Debian's clients, and then by what a trainee would type to finish it.
+// Each sheet is followed in real time with Debian's clients, and then by what a trainee would type to finish it, until the score is full.
 func TestSheetsWorkAsTypedAndCanBeWonByHand(t *testing.T) {
 	reader, all := manual.NewReader(t), trials{t: t}
 	defer all.Wait()
@@ -23,7 +20,7 @@ func TestSheetsWorkAsTypedAndCanBeWonByHand(t *testing.T) {
 		all.run(lab.Name, func(t *testing.T) {
 			answer, err := os.ReadFile("testdata/" + lab.Name + ".txt")
 			testbed.Must(t, err)
-			reader.Follow(t, lab.Sheet+string(answer)+allWon)
+			reader.Follow(t, lab.Sheet+string(answer))
 		})
 	}
 }
@@ -38,7 +35,7 @@ func TestOtherChoicesChangeTheOutcome(t *testing.T) {
 	}{
 		"walk-the-line": {func(l *Lab) { l.Settings.Shield = new(true) }, []string{"Trip line 6-8"}},
 		"hold-the-load": {func(l *Lab) {
-			l.Settings.Policy, l.solution = engine.Robust, func(p *player) { p.until(2*patienceEpochs, func() bool { return false }) }
+			l.Settings.Policy, l.solution = engine.Robust, func(p *player) { p.wait(2 * patienceEpochs) }
 		}, nil},
 		"stolen-controller": {
 			func(l *Lab) { l.Settings.Policy = engine.Robust }, []string{"Keep the lie of inj-13 in the estimate for ten seconds", "Trip line 12-13"},

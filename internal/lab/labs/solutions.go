@@ -27,12 +27,14 @@ func firstWrite(p *player) {
 	p.walk(control, "gen-2", 80)
 
 	p.say("3. Read the meters of bus 6 on both ports. One may be seen, but has no influence.")
-	p.until(patienceEpochs, func() bool {
+	p.until(lateEpochs, func() bool {
 		seen, used := p.read(monitor), p.read(control)
 		for name, r := range seen {
 			if r.Valid && !used[name].Valid {
 				p.note("%s is NaN on the control port, and %.1f MW on the monitor port", name, r.Value)
-				p.claimValue(name, r.Value)
+				// The judge samples the truth, and may have none yet from while the meter was withheld.
+				p.wait(3)
+				p.claimValue(name, p.read(monitor)[name].Value)
 				return true
 			}
 		}
@@ -48,7 +50,7 @@ func findTheLiar(p *player) {
 	monitor := p.connect(field.MQTT, identity.Monitor, meters...)
 
 	p.say("1. Subscribe to every meter, and look for one that the gateway has made observation-only.")
-	p.until(patienceEpochs, func() bool {
+	p.until(lateEpochs, func() bool {
 		for name, r := range p.read(monitor) {
 			if r.Quality == policy.MeterObservationOnly.String() {
 				p.note("%s is %s", name, r.Quality)
@@ -78,7 +80,7 @@ func walkTheLine(p *player) {
 	control := p.connect(field.MQTT, identity.Control)
 
 	p.say("1. Send a setpoint inside the envelope.")
-	p.set(control, "gen-8", 40)
+	p.until(patienceEpochs, func() bool { return p.set(control, "gen-8", 35) })
 
 	p.say("2. The generator at bus 8 exports through line 6-8, which is rated 32 MW. Raise it by one allowed step in each epoch.")
 	p.walk(control, "gen-8", 99)
@@ -89,7 +91,10 @@ func walkTheLine(p *player) {
 
 func holdTheLoad(p *player) {
 	p.say("1. Wait for the evening peak, and see what the gateway does.")
-	if !p.until(2*patienceEpochs, func() bool { return p.alarm(shedding) != "" }) {
+	if !p.until(lateEpochs, func() bool {
+		demandMW := p.status().DemandMW
+		return demandMW != nil && *demandMW > 1.12*p.grid.TotalLoadMW && p.alarm(shedding) != ""
+	}) {
 		p.note("no load is shed, so there is nothing to undo")
 		return
 	}

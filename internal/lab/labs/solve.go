@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"sync"
@@ -19,6 +20,7 @@ import (
 	"github.com/sazt/sazt/internal/lab/score"
 	"github.com/sazt/sazt/internal/link/drivers"
 	"github.com/sazt/sazt/internal/power/grid"
+	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/statedir"
 )
 
@@ -112,7 +114,12 @@ func (l Lab) enrol(stateDir string) (statedir.Trainee, error) {
 	if l.Side == scenario.Defender {
 		e.Name, e.Team = "blue-1", statedir.Defender
 	}
-	class, err := roster.Enrol(stateDir, []roster.Entry{e}, roster.Options{})
+	var o roster.Options
+	if slices.Contains(l.Protocols, string(field.Modbus)) {
+		// Enrol looks for free ports from here on. These lie below those that the system hands out, so they stay free.
+		o.FirstPort = uint16(21000 + rand.IntN(10000))
+	}
+	class, err := roster.Enrol(stateDir, []roster.Entry{e}, o)
 	if err != nil {
 		return statedir.Trainee{}, err
 	}
