@@ -134,6 +134,16 @@ func (b *bench) await(ctx context.Context, what string, holds func() bool) error
 	return nil
 }
 
+// insist repeats what may fail for a while, as when a busy host has made the gateway miss a deadline. It returns the last error.
+func (b *bench) insist(ctx context.Context, try func() (again bool, err error)) error {
+	epoch := b.Config.Resolved().Epoch
+	for deadline := now() + awaitEpochs*epoch; ; {
+		if again, err := try(); !again || now() > deadline || !sleepUntil(ctx, now()+epoch/4) {
+			return err
+		}
+	}
+}
+
 // follow hands each lane the gateway's account of its commands, and its device's.
 func (b *bench) follow() error {
 	byName, status := map[string]*lane{}, b.Gateway.Status()

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"net/http"
 	"slices"
 	"sync"
 	"time"
@@ -134,7 +135,17 @@ func (l *lane) timeHolds(ctx context.Context, b *bench, paths []Path) error {
 	return nil
 }
 
-func (b *bench) pin(ctx context.Context, l *lane, mode policy.GeneratorMode) (time.Duration, error) {
+// pin sets a mode, and returns how long the request took that put it in force.
+func (b *bench) pin(ctx context.Context, l *lane, mode policy.GeneratorMode) (took time.Duration, err error) {
+	err = b.insist(ctx, func() (again bool, err error) {
+		took, err = b.pinOnce(ctx, l, mode)
+		refusal, ok := errors.AsType[*api.Error](err)
+		return ok && refusal.Code == http.StatusServiceUnavailable, err
+	})
+	return took, err
+}
+
+func (b *bench) pinOnce(ctx context.Context, l *lane, mode policy.GeneratorMode) (time.Duration, error) {
 	start := now()
 	_, err := b.operator.SetOverride(ctx, l.Name, api.OverrideRequest{Mode: mode.String(), DurationS: api.MaxOverride.Seconds(), Reason: "measurement", Force: true})
 	return now() - start, err

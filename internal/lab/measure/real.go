@@ -2,10 +2,12 @@ package measure
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 
 	"github.com/sazt/sazt/internal/config"
+	"github.com/sazt/sazt/internal/lab/client"
 	"github.com/sazt/sazt/internal/site"
 	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/policy"
@@ -24,12 +26,15 @@ func (l *lane) describeReal(o Options, spec config.Device, setpoint config.Point
 }
 
 // putBack restores a real generator's setpoint, however the run has ended.
-func (l *lane) putBack(ctx context.Context, b *bench, client commander) error {
+func (l *lane) putBack(ctx context.Context, b *bench, sender commander) error {
 	_, err := b.pin(ctx, l, policy.GeneratorFull)
 	if err == nil {
 		spec, _, _ := b.Config.Holder(l.Name + "." + config.SetpointPoint)
-		sleepUntil(ctx, now()+spec.MinWriteInterval)
-		err = client.set(l.baseMW)
+		err = b.insist(ctx, func() (again bool, err error) {
+			sleepUntil(ctx, now()+spec.MinWriteInterval)
+			err = sender.set(l.baseMW)
+			return errors.Is(err, client.ErrRefused), err // What was refused never reached the device.
+		})
 	}
 	if err != nil {
 		return fmt.Errorf("%s could not be put back (%w); set it to %g MW yourself", l.Name, err, l.baseMW)

@@ -1,10 +1,13 @@
 package measure
 
 import (
+	"errors"
 	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/sazt/sazt/internal/lab/client"
 )
 
 // play keeps a schedule of 200 pairs on virtual time, in which the tenth attempt of one side stalls for 200 ms.
@@ -56,4 +59,25 @@ func TestAStallIsChargedToItsOwnSideAlone(t *testing.T) {
 	if samples, baselines := play(t, 1, "baseline"); late(samples) != 0 || late(baselines) != 1 {
 		t.Error("a stall of the baseline is hidden, or shows in the tested side")
 	}
+}
+
+func TestAPassingRefusalIsOutlastedAndALastingOneReported(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b, tries := &bench{Options: options(1)}, 0
+		refusedFor := func(count int) error {
+			tries = 0
+			return b.insist(t.Context(), func() (bool, error) {
+				if tries++; tries <= count {
+					return true, client.ErrRefused
+				}
+				return false, nil
+			})
+		}
+		if err := refusedFor(3); err != nil || tries != 4 {
+			t.Errorf("%d tries gave %v", tries, err)
+		}
+		if err := refusedFor(1000); !errors.Is(err, client.ErrRefused) {
+			t.Errorf("%d tries gave %v", tries, err)
+		}
+	})
 }

@@ -60,7 +60,7 @@ func compare(ctx context.Context, s schedule, random *rand.Rand, protocol field.
 	var attempts []attempt
 	for _, at := range []side{tested, baseline} {
 		l := at.laneFor(protocol)
-		if err := at.await(ctx, l.Name+" is in full", func() bool { _, err := at.pin(ctx, l, policy.GeneratorFull); return err == nil }); err != nil {
+		if _, err := at.pin(ctx, l, policy.GeneratorFull); err != nil {
 			return nil, nil, err
 		}
 		dial, err := at.wayIn(l, protocol, at.secure)

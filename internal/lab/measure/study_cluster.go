@@ -87,7 +87,7 @@ func (b *bench) overriding(ctx context.Context) attempt {
 	return func() sample {
 		mode, next = next, mode
 		s := sample{sent: now()}
-		_, err := b.pin(ctx, b.lanes[0], mode)
+		_, err := b.pinOnce(ctx, b.lanes[0], mode)
 		if s.answered = now(); err != nil {
 			s.failure = err.Error()
 		}
