@@ -16,27 +16,27 @@ x-sazt: &sazt
 
 services:
   # This runs once, so that a wrong scenario stops the start. The plant would be restarted for ever.
+  # It alone sees the scenarios' folder, where secrets may lie too. It has no network, and hands the plant the one file.
   scenario:
     <<: *sazt
-    command: [scenario, check, --config, /etc/sazt.yaml, --scenario-dir, /scenarios, "${SAZT_SCENARIO:-fdia}"]
+    command: [scenario, check, --config, /etc/sazt.yaml, --scenario-dir, /scenarios, --copy-to, /.sazt/scenarios, "${SAZT_SCENARIO:-fdia}"]
     restart: "no"
     healthcheck: {disable: true}
     network_mode: none
     dns: []
     volumes:
       - ./deploy/compose/sazt.yaml:/etc/sazt.yaml:ro
-      - &scenarios {type: bind, source: "${SAZT_SCENARIO_DIR:-.}", target: /scenarios, read_only: true}
+      - {type: bind, source: "${SAZT_SCENARIO_DIR:-.}", target: /scenarios, read_only: true}
       - plant:/.sazt
 
   plant:
     <<: *sazt
-    command: [plant, --config, /etc/sazt.yaml, --scenario-dir, /scenarios, --scenario, "${SAZT_SCENARIO:-fdia}", "--capture=${SAZT_CAPTURE:-}"]
+    command: [plant, --config, /etc/sazt.yaml, --scenario-dir, /.sazt/scenarios, --scenario, "${SAZT_SCENARIO:-fdia}", "--capture=${SAZT_CAPTURE:-}"]
     depends_on:
       scenario: {condition: service_completed_successfully}
     networks: [field]
     volumes:
       - ./deploy/compose/sazt.yaml:/etc/sazt.yaml:ro
-      - *scenarios
       - plant:/.sazt
 
   gateway:

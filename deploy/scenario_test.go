@@ -37,6 +37,11 @@ func TestComposePlaysAndScoresAScenarioOrSaysWhatIsWrong(t *testing.T) {
 		}
 		return nil
 	})
+	for _, service := range []string{"plant", "gateway"} {
+		if mounts := run(t, "docker", "inspect", "-f", "{{json .Mounts}}", p.container(service).id); strings.Contains(mounts, dir) {
+			t.Errorf("the %s can see the scenarios' folder: %s", service, mounts)
+		}
+	}
 	p.compose("down", "--timeout", "5")
 
 	for scenario, want := range map[string]string{

@@ -63,6 +63,8 @@ func scenarioCheckCommand() *cobra.Command {
 	}
 	s := newFileSettings(cmd).withPhysics()
 	s.scenarioDirFlag()
+	copyTo := cmd.Flags().String("copy-to", "", "copy the scenario's file to this `folder`, which a plant can then take for its --scenario-dir")
+	_ = cmd.Flags().MarkHidden("copy-to")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		s.scenario = args[0]
 		cfg, err := s.load()
@@ -74,6 +76,11 @@ func scenarioCheckCommand() *cobra.Command {
 		}
 		if err := cfg.NeedsPlant(); err != nil {
 			return usage(err)
+		}
+		if *copyTo != "" {
+			if err := scenario.Copy(s.scenario, s.scenarioDir, *copyTo); err != nil {
+				return err
+			}
 		}
 		fmt.Printf("The scenario %s can be played.\n", journal.Printable(s.scenario))
 		return printObjectives(s.exercise)
