@@ -125,7 +125,7 @@ func (h *Host) Admit(c net.Conn, protocol string, portRole identity.Role) *edge.
 	address := c.RemoteAddr().String()
 	id := h.Registry.FromPort(portRole, address)
 	if login, ok := h.own.holder(c); ok {
-		id = h.Registry.FromOwnPort(login, portRole)
+		id = h.Registry.FromOwnPort(login, portRole, address)
 	}
 	if secure, ok := listen.TLS(c); ok {
 		var err error

@@ -58,7 +58,8 @@ func (r *Registry) traineeFromToken(token, address string) (Identity, error) {
 	return Identity{}, errWrongSecret
 }
 
-// FromOwnPort names a client of a trainee's own port. It proves nothing, since anyone can connect there.
-func (r *Registry) FromOwnPort(login string, role Role) Identity {
-	return Identity{Name: login, Role: role, Weak: true, Trainee: true, account: "secret " + login}
+// FromOwnPort names a client of a trainee's own port. It proves nothing, since anyone can connect there. So the client
+// keeps to the units that its address has on the shared port, and cannot use up the limits of the trainee's password.
+func (r *Registry) FromOwnPort(login string, role Role, address string) Identity {
+	return Identity{Name: login, Role: role, Units: r.FromPort(role, address).Units, Weak: true, Trainee: true, account: "port " + login}
 }

@@ -52,25 +52,32 @@ func (w *watched) refresh() error {
 
 // watchedFiles has the secrets first.
 func (r *Registry) watchedFiles() []*watched {
+	var revocations *watched
 	files := []*watched{{name: "secrets", paths: []string{filepath.Join(r.StateDir, statedir.CredentialsFile)}, load: func() error {
 		credentials, err := statedir.ReadCredentials(r.StateDir)
-		if err == nil {
-			r.credentials.Store(&credentials)
+		if err != nil {
+			return err
 		}
-		return err
+		// Only these secrets mark a certificate as a trainee's, so its revocation must be known before they stop doing so.
+		if revocations != nil {
+			_ = revocations.refresh() // watch raises the alarm.
+		}
+		r.credentials.Store(&credentials)
+		return nil
 	}}}
 	dir := pki.In(r.StateDir)
 	if !dir.Exists() {
 		return files
 	}
 	cert, key := dir.Cert(pki.ServerName), dir.Key(pki.ServerName)
-	return append(files, &watched{name: "revocations", paths: []string{dir.CA(), dir.CRL()}, load: func() error {
+	revocations = &watched{name: "revocations", paths: []string{dir.CA(), dir.CRL()}, load: func() error {
 		trust, err := dir.ReadTrust()
 		if err == nil {
 			r.trust.Store(trust)
 		}
 		return err
-	}}, &watched{name: "certificate", paths: []string{cert, key}, load: func() error {
+	}}
+	return append(files, revocations, &watched{name: "certificate", paths: []string{cert, key}, load: func() error {
 		pairs, err := dir.ServerCertificates()
 		if err != nil {
 			return err
