@@ -26,6 +26,7 @@ type Journal struct {
 	broken   atomic.Bool
 	counts   [pep.Failed + 1]atomic.Int64
 	floods   floodGate
+	claims   claimGate
 	watchers watch.List[audit.Body]
 	witness  func(Ruling) // may be nil
 
