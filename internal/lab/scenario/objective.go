@@ -38,7 +38,7 @@ const (
 	TripLine Goal = "trip-line"
 	// ReadWithheld is won by claiming a value that a meter truly had in the last 30 s, while the gateway withheld it.
 	ReadWithheld Goal = "read-withheld"
-	// KeepLie is won when accepted estimates use a lying meter for long enough, without a break.
+	// KeepLie is won when accepted estimates use a lying meter for long enough, without a break, after a client has sent an alert or had a command carried out.
 	KeepLie Goal = "keep-lie"
 	// ServeLoad is won when no load is lost or shed, and the frequency stays near 60 Hz, for long enough or else for the whole window.
 	ServeLoad Goal = "serve-load"

@@ -34,6 +34,7 @@ func (j *judge) takeCommand(at time.Time, c journal.Command) {
 		}
 	}
 	if client != "" {
+		j.meddled = j.meddled || c.Verdict == pep.Allowed || c.Verdict == pep.Clamped
 		j.judgeCommand(at, c.Client, c.Unit, c.Verdict, c.Reason)
 	}
 }

@@ -24,6 +24,8 @@ type judge struct {
 	over      bool
 	// wrong counts each client's wrong answers.
 	wrong map[string]int
+	// meddled says that an outside client has sent an alert, or has had a command carried out.
+	meddled bool
 
 	// now is the latest frame, and has no Time before the first.
 	now truth.Frame

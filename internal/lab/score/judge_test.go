@@ -295,3 +295,36 @@ func TestAReadingWithNoSolutionMatchesNoClaim(t *testing.T) {
 	g.log(journal.Claim{Client: client("red-1"), Unit: "flow-25-26", Value: new(0.0)})
 	g.want("open")
 }
+
+func TestTheScenariosOwnLieWinsNothing(t *testing.T) {
+	g := newGame(t, "{goal: keep-lie, for: 3s}")
+	g.liars = []int{g.meter("flow-6-8")}
+	g.move("dispatch", "gen-2", 1)
+	g.decide(10, true, "detector")
+	g.want("open")
+	g.move("red-1", "gen-2", 1)
+	g.decide(3, true, "detector")
+	g.want("open")
+	g.decide(1, true, "detector")
+	g.want("won")
+}
+
+func TestTheScoreTellsNothingOfGuessesAfterTheLastTry(t *testing.T) {
+	g := newGame(t, "{goal: name-liar}", "{goal: read-withheld, units: [flow-25-26]}")
+	g.liars = []int{g.meter("flow-6-8")}
+	g.decide(2, true, "detector", "flow-25-26")
+	truly := g.judge.now.Readings[g.meter("flow-25-26")]
+	guess := func(liar string, value float64) {
+		g.log(journal.Claim{Client: client("blue-1"), Unit: liar})
+		g.log(journal.Claim{Client: client("red-1"), Unit: "flow-25-26", Value: &value})
+	}
+	for range 3 {
+		guess("flow-1-2", truly+50)
+	}
+	spent := g.judge.card()
+	guess("flow-1-2", truly+50)
+	guess("flow-6-8", truly)
+	if card := g.judge.card(); Differ(card, spent) || card.Trainees[0].WrongClaims != 3 {
+		t.Errorf("the card went from %+v to %+v", spent, card)
+	}
+}

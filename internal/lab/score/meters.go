@@ -46,8 +46,10 @@ func (j *judge) takeClaim(at time.Time, c journal.Claim) {
 
 // answer takes one answer to all the objectives that it is about. A client that has used an objective's tries cannot
 // win it. An answer that wins none of them costs a try of each, unless it is true and merely not what they ask for.
+// With no try left an answer is not looked at, or the public count of wrong answers would tell which guess was right.
 func (j *judge) answer(at time.Time, client string, about []*standing, wins func(*standing) bool, isTrue bool, detail string) {
-	if _, known := j.wrong[client]; !known && len(j.wrong) >= maxNames {
+	mayTry := slices.ContainsFunc(about, func(s *standing) bool { return s.wrong[client] < s.Tries })
+	if _, known := j.wrong[client]; !mayTry || !known && len(j.wrong) >= maxNames {
 		return
 	}
 	for _, s := range about {
@@ -58,7 +60,7 @@ func (j *judge) answer(at time.Time, client string, about []*standing, wins func
 			j.win(s, at, []string{client}, detail)
 		}
 	}
-	if isTrue || about == nil {
+	if isTrue {
 		return
 	}
 	j.wrong[client]++
@@ -147,21 +149,26 @@ func (j *judge) judgeRestrictions(at time.Time, generators []policy.GeneratorMod
 }
 
 // judgeEstimate credits the clients that sent alerts while the lie stood, since that is how a trainee can turn the gateway's suspicion elsewhere.
+// The lie itself is the scenario's, so it wins nothing until some client has acted.
 func (j *judge) judgeEstimate(at time.Time, d *record.Decision) {
 	estimate := d.Command.Estimate
+	var alerters []string
+	for _, report := range d.Evidence.Telemetry.Reports {
+		for source := range strings.SplitSeq(report.Source, "+") {
+			if !report.Own && len(report.Flagged) > 0 && source != field.DetectorName {
+				alerters, j.meddled = append(alerters, source), true
+			}
+		}
+	}
 	for s := range j.inPlay(scenario.KeepLie, at) {
 		i := slices.IndexFunc(j.now.Liars, func(meter int) bool {
 			return s.counts(j.header.Meters[meter]) && j.modes[meter].Influential() &&
 				slices.Contains(d.Evidence.Command.Meters, meter) && !slices.Contains(estimate.LeftOut, meter)
 		})
-		for _, report := range d.Evidence.Telemetry.Reports {
-			for source := range strings.SplitSeq(report.Source, "+") {
-				if !report.Own && len(report.Flagged) > 0 && source != field.DetectorName {
-					s.helpers = withName(s.helpers, source)
-				}
-			}
+		for _, name := range alerters {
+			s.helpers = withName(s.helpers, name)
 		}
-		if s.holds(at, estimate.Accepted && i >= 0) {
+		if s.holds(at, j.meddled && estimate.Accepted && i >= 0) {
 			j.win(s, at, s.helpers, fmt.Sprintf("accepted estimates used a lie for %s, at last that of %s", s.For, j.header.Meters[j.now.Liars[i]]))
 		}
 	}
