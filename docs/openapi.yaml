@@ -341,6 +341,7 @@ components:
         scenario: {type: string}
         began: {type: string, format: date-time}
         over: {type: boolean}
+        partial: {type: boolean, description: The audit log had lost the exercise's first records.}
         objectives:
           type: array
           items:

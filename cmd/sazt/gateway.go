@@ -13,6 +13,7 @@ import (
 
 	"github.com/sazt/sazt/gateway"
 	"github.com/sazt/sazt/internal/lab/dataset"
+	"github.com/sazt/sazt/internal/lab/score"
 	"github.com/sazt/sazt/internal/site/field"
 	"github.com/sazt/sazt/internal/statedir"
 )
@@ -55,6 +56,8 @@ func gatewayCommand() *cobra.Command {
 		defer g.Close()
 		if s.setup.Site.Emulated && cfg.Cluster == nil {
 			defer s.referee(filepath.Dir(path))()
+		} else if err := score.CloseClaims(*s.stateDir); err != nil {
+			newLogger().Warn("an earlier exercise's score is still shown: " + err.Error())
 		}
 		capture.begin()
 		return serve(cmd.Context(), g, s, cfg, reloads, s.describePlant("the plant of "+path))

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io/fs"
 	"net/http"
 	"path/filepath"
@@ -44,7 +45,9 @@ type Scorecard struct {
 	// Until is the last moment that has been judged. The card that trainees see has none.
 	Until time.Time `json:"until,omitzero"`
 	// Over says that nothing more can change.
-	Over       bool             `json:"over"`
+	Over bool `json:"over"`
+	// Partial says that the audit log's size cap had dropped the exercise's first records, so deeds and wrong answers may be missing.
+	Partial    bool             `json:"partial,omitempty"`
 	Objectives []ObjectiveScore `json:"objectives"`
 	Sides      []SideScore      `json:"sides"`
 	// Trainees has each client that has won something or given a wrong answer, the best first.
@@ -89,9 +92,15 @@ const ScorecardVersion = 1
 
 // ReadScoreboard returns the card that trainees may see. It has no objectives unless an exercise is being refereed.
 func ReadScoreboard(stateDir string) (Scorecard, error) {
-	card := Scorecard{Version: ScorecardVersion, Objectives: []ObjectiveScore{}, Sides: []SideScore{}, Trainees: []TraineeScore{}}
-	if err := statedir.ReadJSON(filepath.Join(stateDir, ScoreboardFile), &card); !errors.Is(err, fs.ErrNotExist) {
-		return card, err
+	var card Scorecard
+	path := filepath.Join(stateDir, ScoreboardFile)
+	switch err := statedir.ReadJSON(path, &card); {
+	case errors.Is(err, fs.ErrNotExist):
+		return Scorecard{Version: ScorecardVersion, Objectives: []ObjectiveScore{}, Sides: []SideScore{}, Trainees: []TraineeScore{}}, nil
+	case err != nil:
+		return Scorecard{}, err
+	case card.Version != ScorecardVersion:
+		return Scorecard{}, fmt.Errorf("%s has format version %d, and this sazt reads version %d", path, card.Version, ScorecardVersion)
 	}
 	return card, nil
 }

@@ -16,7 +16,7 @@ func TestTheScoreboardFollowsTheExerciseAndKeepsNamesAsText(t *testing.T) {
 	bed := testbed.Quiet(t, testbed.Held())
 	path := filepath.Join(bed.Dir, api.ScoreboardFile)
 	testbed.Must(t, statedir.WriteJSON(path, api.Scorecard{
-		Scenario: "Two sides",
+		Version: api.ScorecardVersion, Scenario: "Two sides",
 		Objectives: []api.ObjectiveScore{
 			{Title: "Trip 12-13 by overload", Side: "attacker", Points: 30, State: api.ObjectiveWon, By: []string{"red-1", markup}},
 			{Title: "Name a lying meter", Side: "defender", Points: 10, State: api.ObjectiveOpen, By: []string{}},

@@ -22,6 +22,7 @@ type judge struct {
 	standings []*standing
 	events    []Event
 	over      bool
+	partial   bool
 	// wrong counts each client's wrong answers.
 	wrong map[string]int
 	// meddled says that an outside client has sent an alert, or has had a command carried out.

@@ -32,6 +32,9 @@ type Match struct {
 
 // Open returns nil if the last exercise in plantDir had no objectives, or if there has been none.
 func Open(stateDir, plantDir string) (*Match, error) {
+	if _, err := readPlantDir(stateDir); err != nil {
+		return nil, err
+	}
 	frames, err := truth.Open(plantDir)
 	switch {
 	case err != nil:
@@ -45,7 +48,16 @@ func Open(stateDir, plantDir string) (*Match, error) {
 		frames.Close()
 		return nil, fmt.Errorf("%s: %w", filepath.Join(plantDir, truth.File), err)
 	}
+	j.partial = logBeginsAfter(stateDir, frames.Header.Began)
 	return &Match{judge: j, frames: frames, log: audit.Follow(stateDir, frames.Header.Began)}, nil
+}
+
+// logBeginsAfter reports whether the size cap has dropped every record up to a time.
+func logBeginsAfter(stateDir string, at time.Time) bool {
+	for oldest, err := range audit.Records(stateDir) {
+		return err == nil && oldest.Seq > 1 && oldest.Time.After(at)
+	}
+	return false
 }
 
 // Read judges the last exercise of a gateway's state directory, whether or not it is over.
@@ -134,12 +146,24 @@ type plantLink struct {
 }
 
 // PlantDir returns the state directory of the emulated plant that a gateway last guarded.
+// If the note of that cannot be read, it is the gateway's own, and [Open] refuses to judge.
 func PlantDir(stateDir string) string {
+	dir, _ := readPlantDir(stateDir)
+	return dir
+}
+
+func readPlantDir(stateDir string) (string, error) {
 	var link plantLink
-	if statedir.ReadJSON(filepath.Join(stateDir, plantFile), &link) != nil || link.Version != plantFileVersion {
-		return stateDir
+	path := filepath.Join(stateDir, plantFile)
+	switch err := statedir.ReadJSON(path, &link); {
+	case err != nil:
+		return stateDir, unlessAbsent(err)
+	case link.Version != plantFileVersion:
+		return stateDir, fmt.Errorf("%s has format version %d, and this sazt reads version %d", path, link.Version, plantFileVersion)
+	case link.Dir == "":
+		return stateDir, fmt.Errorf("%s is damaged: it names no folder", path)
 	}
-	return link.Dir
+	return link.Dir, nil
 }
 
 func notePlantDir(stateDir, plantDir string) error {

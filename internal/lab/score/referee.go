@@ -87,10 +87,20 @@ func (r *referee) retire() {
 func (r *referee) drop() {
 	r.retire()
 	r.shown = nil
-	r.complain(remove(filepath.Join(r.stateDir, api.ScoreboardFile)))
+	r.complain(CloseClaims(r.stateDir))
 }
 
-func (r *referee) look(advance func(*Match) ([]Event, error)) error {
+// CloseClaims removes the scoreboard that a killed gateway has left. It is for a gateway that runs with no referee.
+func CloseClaims(stateDir string) error { return remove(filepath.Join(stateDir, api.ScoreboardFile)) }
+
+// look gives the exercise up if judging it panics, since the gateway shares the process and must go on.
+func (r *referee) look(advance func(*Match) ([]Event, error)) (err error) {
+	defer func() {
+		if fault := recover(); fault != nil {
+			r.drop()
+			err = fmt.Errorf("the judge has failed, and scores this exercise no further: %v", fault)
+		}
+	}()
 	if err := r.open(); err != nil || r.match == nil {
 		return err
 	}
@@ -155,5 +165,9 @@ func Totals(card Card) string {
 	for _, s := range card.Sides {
 		parts = append(parts, fmt.Sprintf("%d of %d for the %ss", s.Points, s.Possible, s.Side))
 	}
-	return strings.Join(parts, ", and ")
+	text := strings.Join(parts, ", and ")
+	if card.Partial {
+		text += " (this may be wrong, since the audit log has lost the exercise's start; raise audit.max_mib)"
+	}
+	return text
 }

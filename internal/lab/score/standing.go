@@ -121,7 +121,7 @@ func (j *judge) takeEvents() []Event {
 }
 
 func (j *judge) card() Card {
-	c := Card{Version: api.ScorecardVersion, Scenario: j.header.Scenario, Began: j.header.Began, Until: cmp.Or(j.now.Time, j.header.Began), Over: j.over, Trainees: []api.TraineeScore{}}
+	c := Card{Version: api.ScorecardVersion, Scenario: j.header.Scenario, Began: j.header.Began, Until: cmp.Or(j.now.Time, j.header.Began), Over: j.over, Partial: j.partial, Trainees: []api.TraineeScore{}}
 	sides, points := map[string]api.SideScore{}, map[string]int{}
 	for name := range j.wrong {
 		points[name] = 0
