@@ -167,6 +167,15 @@ internal/lab/dataset reserveBytes
 internal/wire/capture writeInterval batchEvents batchBytes batchVerdicts verdictPatience maxHeldBytes maxVerdicts maxClosingComments
 internal/wire/capture maxMessageBytes longRequestBytes longBurstBytes longBytesPerS shortestSecretBytes closePatience
 internal/lab/truth queuedFrames
+## Exercises
+internal/lab/scenario maxSteps maxObjectives maxPoints maxTries maxTitleRunes ClaimGrace
+internal/audit/journal claimBurst claimInterval
+internal/lab/score maxNames
+internal/lab/truth maxFileBytes
+internal/lab/exercise MaxEarlier
+## Classes
+internal/lab/roster MaxTrainees maxNameRunes maxLoginBytes
+internal/front ownPortConnections openingPatience
 ## Cluster
 internal/cluster maxMessageBytes maxUnpackedBytes queuedRequests
 ## Files

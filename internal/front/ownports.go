@@ -18,11 +18,12 @@ import (
 )
 
 const (
-	// openingBytes are enough to tell the protocols apart. A client that has not sent them after openingPatience is taken for Modbus.
-	openingBytes    = 4
+	// openingBytes are enough to tell the protocols apart.
+	openingBytes = 4
+	// openingPatience is how long a trainee's own port waits for a client's first bytes, before it takes the client for Modbus.
 	openingPatience = 5 * time.Second
-	// ownPortConnections is the most that one port holds. A newcomer takes the place of one that has said nothing.
-	ownPortConnections = 2 * identity.DefaultConnections
+	// ownPortConnections is the most connections that a trainee's own port holds, twice a client's default. A newcomer takes the place of one that has said nothing.
+	ownPortConnections = 64
 )
 
 // ownPorts gives a name to clients that have no login and share one address, such

@@ -16,7 +16,7 @@ import (
 const (
 	// earlierDir, in the plant's state directory, has a numbered folder for each exercise before the last.
 	earlierDir = "exercises"
-	// MaxEarlier is how many of those are kept.
+	// MaxEarlier is how many exercises before the last are kept for a debrief, each with its record of the truth.
 	MaxEarlier = 4
 )
 

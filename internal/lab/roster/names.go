@@ -13,7 +13,9 @@ import (
 )
 
 const (
-	maxNameRunes  = 100
+	// maxNameRunes is the most characters in a trainee's name.
+	maxNameRunes = 100
+	// maxLoginBytes is where a login is cut, before any number that tells it from another.
 	maxLoginBytes = 40
 )
 

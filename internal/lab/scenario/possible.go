@@ -21,9 +21,13 @@ import (
 
 // Limits on objectives.
 const (
+	// maxObjectives is the most objectives that a scenario may have.
 	maxObjectives = 100
-	maxPoints     = 1000
-	maxTries      = 10
+	// maxPoints is the most that one objective may be worth.
+	maxPoints = 1000
+	// maxTries is the most wrong answers that an objective may allow each trainee.
+	maxTries = 10
+	// maxTitleRunes is the most characters in an objective's title.
 	maxTitleRunes = 200
 	// maxHz is the furthest that the frequency can go before every generator trips.
 	maxHz = 2.5

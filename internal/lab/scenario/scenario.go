@@ -23,6 +23,7 @@ const Version = 1
 
 // Limits on a scenario.
 const (
+	// maxSteps is the most steps that a scenario may have.
 	maxSteps         = 1000
 	minLoad, maxLoad = 0.5, 1.5
 	maxOffsetMW      = 10_000

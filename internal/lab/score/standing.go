@@ -12,7 +12,7 @@ import (
 	"github.com/sazt/sazt/internal/lab/scenario"
 )
 
-// maxNames bounds the clients that are kept by name in any one list. Later ones get no credit.
+// maxNames is how many clients the judge keeps by name in any one list. Later ones get no credit.
 const maxNames = 1000
 
 // Event is an objective's being won or lost, or its being won by more clients.

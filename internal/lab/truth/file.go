@@ -20,7 +20,7 @@ import (
 const File = "truth.jsonl"
 
 const (
-	// maxFileBytes is where a recording stops. The built-in grid takes some hours to get there.
+	// maxFileBytes is the size at which the record of the plant's truth stops, and the scoring with it. The built-in grid takes some hours to get there.
 	maxFileBytes = 256 << 20
 	maxLineBytes = 16 << 20
 )
