@@ -47,6 +47,8 @@ services:
     depends_on:
       plant: {condition: service_healthy}
     networks: [field, control]
+    # `sazt lab solve` and `sazt drill` start testbeds of their own here.
+    tmpfs: ["/tmp:size=64m,mode=1777"]
     ports:
       - 127.0.0.1:${SAZT_MONITOR_PORT:-5020}:5020
       - 127.0.0.1:${SAZT_CONTROL_PORT:-5021}:5021
