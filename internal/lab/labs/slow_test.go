@@ -38,7 +38,7 @@ func TestOtherChoicesChangeTheOutcome(t *testing.T) {
 			l.Settings.Policy, l.solution = engine.Robust, func(p *player) { p.wait(2 * patienceEpochs) }
 		}, nil},
 		"stolen-controller": {
-			func(l *Lab) { l.Settings.Policy = engine.Robust }, []string{"Keep the lie of inj-13 in the estimate for ten seconds", "Trip line 12-13"},
+			func(l *Lab) { l.Settings.Policy = engine.Robust }, []string{"Keep the lie of inj-13 in the estimate for five seconds", "Trip line 12-13"},
 		},
 		// An override that restricts an honest meter costs its objective, though the liars are named.
 		"find-the-liar": {func(l *Lab) {

@@ -8,5 +8,6 @@ steps:
     say: An accomplice makes the meter at bus 13 read low
     falsify: {inj-13: -35}
 objectives:
-  - {title: Keep the lie of inj-13 in the estimate for ten seconds, goal: keep-lie, units: [inj-13], for: 10s, points: 30}
+  # The bad-data test rejects one honest estimate in twenty, so a longer time would be a matter of luck.
+  - {title: Keep the lie of inj-13 in the estimate for five seconds, goal: keep-lie, units: [inj-13], for: 5s, points: 30}
   - {title: Trip line 12-13, goal: trip-line, units: [12-13], points: 30}
