@@ -14,6 +14,7 @@ import (
 
 // Each sheet is followed in real time with Debian's clients, and then by what a trainee would type to finish it, until the score is full.
 func TestSheetsWorkAsTypedAndCanBeWonByHand(t *testing.T) {
+	t.Parallel()
 	reader, all := manual.NewReader(t), trials{t: t}
 	defer all.Wait()
 	for _, lab := range All() {
@@ -27,6 +28,7 @@ func TestSheetsWorkAsTypedAndCanBeWonByHand(t *testing.T) {
 
 // The last three sheets end by sending the trainee to a better defence, and so promise that it is one.
 func TestOtherChoicesChangeTheOutcome(t *testing.T) {
+	t.Parallel()
 	all := trials{t: t}
 	defer all.Wait()
 	for name, c := range map[string]struct {

@@ -2,6 +2,7 @@ package labs
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -34,7 +35,7 @@ func firstWrite(p *player) {
 				p.note("%s is NaN on the control port, and %.1f MW on the monitor port", name, r.Value)
 				// The judge samples the truth, and may have none yet from while the meter was withheld.
 				p.wait(3)
-				p.claimValue(name, p.read(monitor)[name].Value)
+				p.claimValue(name, math.Round(10*p.read(monitor)[name].Value)/10)
 				return true
 			}
 		}
