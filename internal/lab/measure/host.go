@@ -14,7 +14,7 @@ const (
 
 // Load is what else the host did.
 type Load struct {
-	// OthersShare is the share of all processors' time that other processes took. Like the next three, it is null where there is no /proc.
+	// OthersShare is the share that other processes took of the time of the processors that the measurement may use. Like the next three, it is null where there is no /proc.
 	OthersShare *float64 `json:"others_share"`
 	// OwnShare is the share that the measurement took.
 	OwnShare *float64 `json:"own_share"`
@@ -50,11 +50,29 @@ func readCounters(mount string) counters {
 	}
 	own, ownErr := self.Stat()
 	if all, err := fs.Stat(); err == nil && ownErr == nil {
-		t := all.CPUTotal
-		c.busyS, c.stealS, c.ownS = t.User+t.Nice+t.System+t.IRQ+t.SoftIRQ, t.Steal, own.CPUTime()
-		c.allS = c.busyS + c.stealS + t.Idle + t.Iowait
+		c.ownS = own.CPUTime()
+		for _, t := range usable(self, all) {
+			busyS := t.User + t.Nice + t.System + t.IRQ + t.SoftIRQ
+			c.busyS, c.stealS, c.allS = c.busyS+busyS, c.stealS+t.Steal, c.allS+busyS+t.Steal+t.Idle+t.Iowait
+		}
 	}
 	return c
+}
+
+// usable returns the times of the processors that this process may run on, since idle ones beyond
+// its reach would hide a rival for its own. Where they cannot be told, it returns the total of all.
+func usable(self procfs.Proc, all procfs.Stat) (times []procfs.CPUStat) {
+	if status, err := self.NewStatus(); err == nil {
+		for _, id := range status.CpusAllowedList {
+			if t, ok := all.CPU[int64(id)]; ok {
+				times = append(times, t)
+			}
+		}
+	}
+	if times == nil {
+		return []procfs.CPUStat{all.CPUTotal}
+	}
+	return times
 }
 
 func loadBetween(from, to counters) (l Load) {

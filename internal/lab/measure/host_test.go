@@ -16,9 +16,18 @@ import (
 // fakeProc takes its times in hundredths of a second, as the kernel gives them.
 func fakeProc(t *testing.T, at time.Duration, busy, idle, steal, own int) counters {
 	t.Helper()
+	return fakeProcOf(t, at, own, "", fmt.Sprintf("cpu  %d 0 0 %d 0 0 0 %d 0 0\n", busy, idle, steal))
+}
+
+func fakeProcOf(t *testing.T, at time.Duration, own int, status, stat string) counters {
+	t.Helper()
+	if runtime.GOOS == "windows" {
+		t.Skip("a symbolic link needs a privilege")
+	}
 	dir := t.TempDir()
 	for name, text := range map[string]string{
-		"stat":         fmt.Sprintf("cpu  %d 0 0 %d 0 0 0 %d 0 0\n", busy, idle, steal),
+		"stat":         stat,
+		"7/status":     status,
 		"7/stat":       fmt.Sprintf("7 (sazt) R%s %d%s\n", strings.Repeat(" 0", 10), own, strings.Repeat(" 0", 38)),
 		"pressure/cpu": fmt.Sprintf("some avg10=0.00 avg60=0.00 avg300=0.00 total=%d\n", at.Microseconds()/4),
 	} {
@@ -32,9 +41,6 @@ func fakeProc(t *testing.T, at time.Duration, busy, idle, steal, own int) counte
 }
 
 func TestOnlyOthersMakeAHostNoisy(t *testing.T) {
-	if runtime.GOOS == "windows" {
-		t.Skip("a symbolic link needs a privilege")
-	}
 	from := fakeProc(t, time.Second, 100, 100, 0, 50)
 	for _, c := range []struct {
 		busy, steal, own int
@@ -60,5 +66,16 @@ func TestAHostIsNeverCalledQuietWithoutCause(t *testing.T) {
 	r.HostLoad = Load{OthersShare: new(0.03), StealShare: new(0.0)}
 	if r.addCosts([]Cost{{Of: Shield}}, Load{Noisy: true}); !strings.Contains(r.hostFinding(), "too noisy during") {
 		t.Errorf("after a burst: %s", r.hostFinding())
+	}
+}
+
+func TestIdleProcessorsOutOfReachHideNoRival(t *testing.T) {
+	// Of 32 processors, the measurement may use one, and a rival takes half of that.
+	after := func(ticks int) counters {
+		stat := fmt.Sprintf("cpu  %d 0 0 %d 0 0 0 0 0 0\ncpu3 %[1]d 0 0 0 0 0 0 0 0 0\ncpu4 0 0 0 %[1]d 0 0 0 0 0 0\n", ticks, 31*ticks)
+		return fakeProcOf(t, time.Duration(ticks)*10*time.Millisecond, ticks/2, "Cpus_allowed_list:\t3\n", stat)
+	}
+	if l := loadBetween(after(100), after(1100)); !l.Noisy || math.Abs(*l.OthersShare-0.5) > 1e-9 {
+		t.Errorf("others took %g", *l.OthersShare)
 	}
 }
