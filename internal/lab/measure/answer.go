@@ -37,17 +37,24 @@ func (r *Result) answer() (answer report.Answer) {
 			return slices.Index(allProtocols, a.ClientProtocol) - slices.Index(allProtocols, b.ClientProtocol)
 		})
 		if len(costs) > 0 {
-			answer = append(answer, s.finding(costs))
+			finding := s.finding(costs)
+			if s.Subject == Gateway && r.Settings.TLS != "" {
+				finding += " The gateway's share includes TLS, which the direct commands do not use."
+			}
+			answer = append(answer, finding)
 		} else if s.Subject == Gateway {
 			answer = append(answer, "This run cannot tell what the gateway adds, because no command goes straight to a real device.")
 		}
 	}
-	failed, sent := 0, 0
+	failed, sent, holds := 0, 0, 0
 	for i := range r.Paths {
-		failed, sent = failed+r.Paths[i].Failed, sent+r.Paths[i].Samples
+		failed, sent, holds = failed+r.Paths[i].Failed, sent+r.Paths[i].Samples, holds+r.Paths[i].HoldsFailed
 	}
 	if failed > 0 {
 		answer = append(answer, fmt.Sprintf("%d of %d commands through the gateway failed.", failed, sent))
+	}
+	if holds > 0 {
+		answer = append(answer, fmt.Sprintf("%d of the requests for a hold failed and were repeated. The holds' delays leave them out.", holds))
 	}
 	return slices.Insert(answer, 1, r.hostFinding())
 }
@@ -56,6 +63,7 @@ func (s subject) finding(costs []Cost) string {
 	var (
 		amounts, sentences []string
 		unclear            = map[Verdict][]string{}
+		failed, pairs      int
 	)
 	for _, c := range costs {
 		if c.Verdict == Adds {
@@ -64,12 +72,16 @@ func (s subject) finding(costs []Cost) string {
 				where = fmt.Sprintf(" to %s%s (95%% interval %s)", s.what, on(c.route()), c.interval())
 			}
 			amounts = append(amounts, milliseconds(*c.AddedMS)+" ms"+where)
+			failed, pairs = failed+c.Failed, pairs+c.Pairs
 		} else {
 			unclear[c.Verdict] = append(unclear[c.Verdict], c.route())
 		}
 	}
 	if amounts != nil {
 		sentences = append(sentences, strings.ToUpper(s.name[:1])+s.name[1:]+" adds "+report.Enumerate(amounts)+".")
+	}
+	if failed > 0 {
+		sentences = append(sentences, fmt.Sprintf("That leaves out %d of %d pairs, which failed.", failed, pairs))
 	}
 	for _, verdict := range []Verdict{IncludesZero, BelowZero, TooFew, TooManyFailed} {
 		if routes := unclear[verdict]; routes != nil {

@@ -108,3 +108,14 @@ func TestTheAnswerGivesACostOrSaysWhyItCannot(t *testing.T) {
 		}
 	}
 }
+
+func TestTheAnswerOwnsUpToWhatACostLeavesOutOrIncludes(t *testing.T) {
+	r := Result{Costs: []Cost{madeUp(600, 0, time.Millisecond)}}
+	if got := r.answer()[0]; strings.Contains(got, "leaves out") || strings.Contains(got, "TLS") {
+		t.Errorf("the plain answer is %q", got)
+	}
+	r.Costs[0], r.Settings.TLS = madeUp(600, 60, time.Millisecond), "TLS 1.3"
+	if got := r.answer()[0]; !strings.Contains(got, "leaves out 60 of 600 pairs") || !strings.Contains(got, "includes TLS") {
+		t.Errorf("the answer is %q", got)
+	}
+}

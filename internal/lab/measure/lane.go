@@ -101,7 +101,7 @@ func (l *lane) runClient(ctx context.Context, b *bench, protocol field.Protocol)
 	}
 	for _, mode := range slices.Concat(forwardingModes, holdingModes) {
 		p := Path{Protocol: l.Protocol, ClientProtocol: protocol, Mode: mode, Unit: l.Name}
-		if _, err := b.pin(ctx, l, mode); err != nil {
+		if err := b.pin(ctx, l, mode); err != nil {
 			return nil, err
 		}
 		if mode.Commandable() {
@@ -122,27 +122,43 @@ func (l *lane) runClient(ctx context.Context, b *bench, protocol field.Protocol)
 func (l *lane) timeHolds(ctx context.Context, b *bench, paths []Path) error {
 	for i := range paths {
 		for p := &paths[i]; !p.Mode.Commandable() && len(p.holds) < min(len(p.raw), maxHolds); {
-			if _, err := b.pin(ctx, l, policy.GeneratorFull); err != nil {
+			var took time.Duration
+			failed, err := b.outlast(ctx, func() (err error) {
+				// Every try starts from full, so that each has the same work to do.
+				if err := b.pin(ctx, l, policy.GeneratorFull); err != nil {
+					return err
+				}
+				took, err = b.pinOnce(ctx, l, p.Mode)
 				return err
-			}
-			took, err := b.pin(ctx, l, p.Mode)
+			})
 			if err != nil {
 				return err
 			}
-			p.holds = append(p.holds, took)
+			p.holds, p.HoldsFailed = append(p.holds, took), p.HoldsFailed+failed
 		}
 	}
 	return nil
 }
 
-// pin sets a mode, and returns how long the request took that put it in force.
-func (b *bench) pin(ctx context.Context, l *lane, mode policy.GeneratorMode) (took time.Duration, err error) {
+// pin puts a mode in force.
+func (b *bench) pin(ctx context.Context, l *lane, mode policy.GeneratorMode) error {
+	_, err := b.outlast(ctx, func() error {
+		_, err := b.pinOnce(ctx, l, mode)
+		return err
+	})
+	return err
+}
+
+// outlast repeats an operator's request while the gateway is unavailable, and counts the repetitions.
+func (b *bench) outlast(ctx context.Context, request func() error) (repeated int, err error) {
+	tries := 0
 	err = b.insist(ctx, func() (again bool, err error) {
-		took, err = b.pinOnce(ctx, l, mode)
+		tries++
+		err = request()
 		refusal, ok := errors.AsType[*api.Error](err)
 		return ok && refusal.Code == http.StatusServiceUnavailable, err
 	})
-	return took, err
+	return tries - 1, err
 }
 
 func (b *bench) pinOnce(ctx context.Context, l *lane, mode policy.GeneratorMode) (time.Duration, error) {

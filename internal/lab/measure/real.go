@@ -27,7 +27,7 @@ func (l *lane) describeReal(o Options, spec config.Device, setpoint config.Point
 
 // putBack restores a real generator's setpoint, however the run has ended.
 func (l *lane) putBack(ctx context.Context, b *bench, sender commander) error {
-	_, err := b.pin(ctx, l, policy.GeneratorFull)
+	err := b.pin(ctx, l, policy.GeneratorFull)
 	if err == nil {
 		spec, _, _ := b.Config.Holder(l.Name + "." + config.SetpointPoint)
 		err = b.insist(ctx, func() (again bool, err error) {

@@ -59,6 +59,8 @@ type Path struct {
 	Samples int `json:"samples"`
 	// Failed counts those with no proper outcome. For a real device, that includes one whose read-back had not come before the next command.
 	Failed int `json:"failed"`
+	// HoldsFailed counts the operator's requests for a hold that failed and were repeated, as when the gateway missed a deadline. They have no delay.
+	HoldsFailed int `json:"holds_failed"`
 	// Stamp is `device` if the device stamped each effect, or `acknowledgement` for a real one.
 	Stamp Stamp `json:"activation_stamp,omitempty"`
 
@@ -193,7 +195,7 @@ func (p *Path) summarize() {
 func (r *Result) pooled(mode policy.GeneratorMode) (all []time.Duration, failed int) {
 	for i := range r.Paths {
 		if p := &r.Paths[i]; p.Mode == mode {
-			all, failed = append(all, p.activations()...), failed+p.Failed
+			all, failed = append(all, p.activations()...), failed+p.Failed+p.HoldsFailed
 		}
 	}
 	return all, failed

@@ -2,12 +2,16 @@ package measure
 
 import (
 	"errors"
+	"net/http"
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/sazt/sazt/internal/api"
 	"github.com/sazt/sazt/internal/lab/client"
+	"github.com/sazt/sazt/policy"
 )
 
 // play keeps a schedule of 200 pairs on virtual time, in which the tenth attempt of one side stalls for 200 ms.
@@ -78,6 +82,22 @@ func TestAPassingRefusalIsOutlastedAndALastingOneReported(t *testing.T) {
 		}
 		if err := refusedFor(1000); !errors.Is(err, client.ErrRefused) {
 			t.Errorf("%d tries gave %v", tries, err)
+		}
+	})
+}
+
+func TestAHoldThatWasAskedForAgainIsCounted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b, tries := &bench{Options: options(1)}, 0
+		failed, err := b.outlast(t.Context(), func() error {
+			if tries++; tries <= 2 {
+				return &api.Error{Code: http.StatusServiceUnavailable}
+			}
+			return nil
+		})
+		r := Result{Paths: []Path{{Mode: policy.GeneratorSafeLocal, HoldsFailed: failed}}}
+		if got := strings.Join(r.answer(), " "); err != nil || r.Profile().Modes.SafeLocal.Failed != 2 || !strings.Contains(got, "2 of the requests for a hold failed") {
+			t.Errorf("the error is %v, and the answer %q", err, got)
 		}
 	})
 }

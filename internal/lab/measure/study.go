@@ -53,6 +53,23 @@ func (b *bench) costOf(of Subject, protocol field.Protocol) Cost {
 type side struct {
 	*bench
 	secure bool
+	// screened says that the shield must have judged each command, and otherwise none.
+	screened bool
+}
+
+// side has the shield as the configuration sets it.
+func (b *bench) side(secure bool) side { return side{b, secure, b.Config.Shielded()} }
+
+// vouch fails a command whose record does not show the work that its side stands for.
+func (at side) vouch(c sample) sample {
+	switch {
+	case c.failure != "":
+	case c.concludedAt == 0:
+		c.failure = "the gateway has no record of it"
+	case c.screened != at.screened:
+		c.failure = "the shield was not as set"
+	}
+	return c
 }
 
 // compare sends commands of one protocol to two sides in turn.
@@ -60,7 +77,7 @@ func compare(ctx context.Context, s schedule, random *rand.Rand, protocol field.
 	var attempts []attempt
 	for _, at := range []side{tested, baseline} {
 		l := at.laneFor(protocol)
-		if _, err := at.pin(ctx, l, policy.GeneratorFull); err != nil {
+		if err := at.pin(ctx, l, policy.GeneratorFull); err != nil {
 			return nil, nil, err
 		}
 		dial, err := at.wayIn(l, protocol, at.secure)
@@ -72,7 +89,7 @@ func compare(ctx context.Context, s schedule, random *rand.Rand, protocol field.
 			return nil, nil, err
 		}
 		defer sender.Close()
-		attempts = append(attempts, func() sample { return l.command(sender, nil) })
+		attempts = append(attempts, func() sample { return at.vouch(l.command(sender, nil)) })
 	}
 	with, without = s.keep(ctx, random, tested.Progress, attempts[0], attempts[1])
 	return with, without, ctx.Err()

@@ -38,7 +38,7 @@ func studyCluster(ctx context.Context, o Options) (costs []Cost, err error) {
 	random, epochs := o.tosses(studyStream), installations(commands)
 	far, near := zoned.watchInstallations(epochs), alone.watchInstallations(epochs)
 	for _, protocol := range o.clientProtocols() {
-		with, without, err := compare(ctx, commands, random, protocol, side{bench: zoned}, side{bench: alone})
+		with, without, err := compare(ctx, commands, random, protocol, zoned.side(false), alone.side(false))
 		if err != nil {
 			return nil, err
 		}

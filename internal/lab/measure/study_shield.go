@@ -31,14 +31,9 @@ func studyShield(ctx context.Context, o Options) (costs []Cost, err error) {
 			}
 		}
 		for _, protocol := range o.clientProtocols() {
-			screened, bare, err := compare(ctx, half, random, protocol, side{bench: on}, side{bench: off})
+			screened, bare, err := compare(ctx, half, random, protocol, side{bench: on, screened: true}, side{bench: off})
 			if err != nil {
 				return nil, err
-			}
-			for i := range screened {
-				if s := &screened[i]; s.failure == "" && (!s.screened || bare[i].screened) {
-					s.failure = "the shield was not as set"
-				}
 			}
 			with[protocol], without[protocol] = append(with[protocol], screened...), append(without[protocol], bare...)
 		}

@@ -23,7 +23,7 @@ func studyTLS(ctx context.Context, o Options) (costs []Cost, err error) {
 	commands, _ := o.schedules(0, true)
 	random := o.tosses(studyStream)
 	for _, protocol := range o.clientProtocols() {
-		with, without, err := compare(ctx, commands, random, protocol, side{b, true}, side{b, false})
+		with, without, err := compare(ctx, commands, random, protocol, b.side(true), b.side(false))
 		if err != nil {
 			return nil, err
 		}

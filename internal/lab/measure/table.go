@@ -116,7 +116,7 @@ func (r *Result) conditions() []string {
 			s.EpochMS, s.EpochMS/2, s.PollMS, s.TimeoutMS, s.StaleAfterMS))
 	}
 	if s.Clients > 0 {
-		lines = append(lines, fmt.Sprintf("%d background clients made %d reads, of which %d failed.", s.Clients, r.Background.Reads, r.Background.Failed))
+		lines = append(lines, fmt.Sprintf("%d background clients made %d reads, of which %d failed. They do not run while the costs of TLS, the shield and a cluster are measured.", s.Clients, r.Background.Reads, r.Background.Failed))
 	}
 	if r.Rules.AlertFailed > 0 {
 		lines = append(lines, fmt.Sprintf("%d accused meters were not restricted within %d epochs.", r.Rules.AlertFailed, alertEpochs))
