@@ -11,6 +11,8 @@ import (
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
+
+	"github.com/sazt/sazt/internal/audit/console"
 )
 
 func stateDirFlag(cmd *cobra.Command) *string {
@@ -58,13 +60,16 @@ func verboseFlag(cmd *cobra.Command) {
 	}
 }
 
+// terminal takes the lines of every logger of the process.
+var terminal = console.NewTerminal(os.Stderr)
+
 // newLogger prints one readable line an event on standard error.
 func newLogger() *zap.Logger {
 	encoder := zapcore.NewConsoleEncoder(zapcore.EncoderConfig{
 		TimeKey: "time", MessageKey: "message", EncodeTime: zapcore.TimeEncoderOfLayout("15:04:05"),
 		EncodeDuration: zapcore.StringDurationEncoder, ConsoleSeparator: "  ",
 	})
-	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), consoleLevel))
+	return zap.New(zapcore.NewCore(encoder, zapcore.AddSync(terminal), consoleLevel))
 }
 
 // program is how to run sazt again, for lines that are meant to be pasted.

@@ -97,10 +97,13 @@ func (c *Console) End(kind Kind, subject, text string) {
 	}
 }
 
-// Forget drops an incident whose end this process will not see.
+// Forget drops an incident whose end this process will not see, once it has been told.
 func (c *Console) Forget(kind Kind) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if in := c.incidents[kind.Name]; in != nil {
+		c.printNews(in, time.Now(), true)
+	}
 	delete(c.incidents, kind.Name)
 }
 
@@ -128,17 +131,27 @@ func (c *Console) Close() {
 func (c *Console) print(closing bool) (open bool) {
 	now := time.Now()
 	for _, in := range slices.SortedFunc(maps.Values(c.incidents), func(a, b *incident) int { return a.began.Compare(b.began) }) {
-		if text := in.news(now, closing); text != "" && in.Alarm {
-			c.log.Warn(Printable("alarm: " + text))
-		} else if text != "" {
-			c.Say(text)
-		}
+		c.printNews(in, now, closing)
 		if text := in.ending(now, closing); text != "" {
 			c.Say("cleared: " + text)
 		}
 		open = open || !in.over()
 	}
 	return open
+}
+
+// printNews prints the line that is due, or while closing all that are left.
+func (c *Console) printNews(in *incident, now time.Time, closing bool) {
+	for text := in.news(now, closing); text != ""; text = in.news(now, closing) {
+		if in.Alarm {
+			c.log.Warn(Printable("alarm: " + text))
+		} else {
+			c.Say(text)
+		}
+		if !closing {
+			return
+		}
+	}
 }
 
 // Printable escapes what would let a text forge a line or drive a terminal.

@@ -96,19 +96,61 @@ func TestIncidents(t *testing.T) {
 				r.Set(devices, console.Trouble{Subject: "a", Text: fmt.Sprint("a is at ", grade), Grade: grade})
 				pass(1.1)
 			}
-		}, []string{"0 alarm: a is at 1", "1 alarm: worse: a is at 2", "4 alarm: worse: a is at 3"}},
+		}, []string{"0 alarm: a is at 1", "1 alarm: things have got worse, and a is at 2", "4 alarm: things have got worse, and a is at 3"}},
 		"a worsening that passes between two looks": {func(r rig) {
 			r.down("a")
 			pass(1.1)
 			r.Set(devices, console.Trouble{Subject: "a", Text: "a burns", Grade: 1})
 			r.down("a")
-		}, []string{"0 alarm: a is down", "1 alarm: worse: a burns"}},
+		}, []string{"0 alarm: a is down", "1 alarm: things have got worse, and a burns"}},
 		"another cause": {func(r rig) {
 			r.down("a")
 			pass(10.1)
 			r.Set(devices, console.Trouble{Subject: "a", Text: "a is\nlost", Gist: "lost"})
 		}, []string{"0 alarm: a is down", `10 alarm: a is\nlost`}},
-		"closing holds nothing back": {func(r rig) { r.down("a"); r.up("a"); r.Close() }, []string{"0 alarm: a is down", "0 cleared: a is up"}},
+		"a second device that keeps blinking": {func(r rig) {
+			r.down("a")
+			pass(100.1)
+			for range 20 {
+				r.down("b")
+				pass(3)
+				r.up("b")
+				pass(1)
+			}
+		}, []string{"0 alarm: a is down", "130 alarm: b is down; 2 are down: a, b", "209 cleared: b is up; not yet over for a"}},
+		"a second subject grows as bad as the first": {func(r rig) {
+			r.Set(devices, console.Trouble{Subject: "a", Text: "a burns", Grade: 1})
+			r.down("b")
+			pass(100.1)
+			r.Set(devices, console.Trouble{Subject: "b", Text: "b burns", Grade: 1})
+		}, []string{"0 alarm: a burns; 2 are down: a, b", "100 alarm: b burns; 2 are down: a, b"}},
+		"newcomers to a crowd are named": {func(r rig) {
+			r.down("a", "b", "c", "d", "e")
+			pass(100)
+			r.down("f", "g")
+		}, []string{"0 alarm: a is down; 5 are down: a, b, c, d, e", "105 alarm: f is down; 7 are down: f, g, a, b, c and 2 more"}},
+		"a blink while the incident settles": {func(r rig) {
+			r.down("a")
+			r.up("a")
+			pass(2.1)
+			r.down("b")
+			r.up("b")
+		}, []string{"0 alarm: a is down", "7 alarm: for a while, b is down", "7 cleared: 2 are up: a, b (it lasted 2s)"}},
+		"it comes back as something else": {func(r rig) {
+			r.down("a")
+			pass(100)
+			r.up("a")
+			r.Set(devices, console.Trouble{Subject: "a", Text: "a is down at bus 2"})
+		}, []string{"0 alarm: a is down", "105 alarm: a is down at bus 2"}},
+		"closing tells every line that waits": {func(r rig) {
+			r.down("a")
+			pass(1.1)
+			r.down("b", "c")
+			r.up("c")
+			r.Close()
+		}, []string{"0 alarm: a is down", "1 alarm: b is down; 2 are down: a, b", "1 alarm: for a while, c is down; 2 are down: a, b"}},
+		"forgetting holds nothing back": {func(r rig) { r.down("a"); r.Forget(devices) }, []string{"0 alarm: a is down"}},
+		"closing holds nothing back":    {func(r rig) { r.down("a"); r.up("a"); r.Close() }, []string{"0 alarm: a is down", "0 cleared: a is up"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if got := lines(t, zap.InfoLevel, c.play); !slices.Equal(got, c.want) {

@@ -25,6 +25,8 @@ const (
 	growth = 5
 	// mostNamed is how many subjects a line lists.
 	mostNamed = 5
+	// mostMembers is how many subjects an incident has before it forgets those that are over and told. Clients choose some subjects.
+	mostMembers = 10000
 )
 
 // member is one subject's part in an incident.
@@ -35,9 +37,11 @@ type member struct {
 	// order is its place among the incident's members, by when they joined.
 	order  int
 	stands bool
-	// since is when it last began or ended.
-	since   time.Time
-	endText string
+	// first is when it joined, and since when it last began or ended.
+	first, since time.Time
+	endText      string
+	// toldGrade is the highest at which a line has counted it.
+	toldGrade int
 	// told says that a line has counted it, and toldStanding that the last line did, with this gist.
 	told, toldStanding bool
 }
@@ -75,7 +79,10 @@ func (in *incident) over() bool { return in.members == nil }
 func (in *incident) set(t Trouble, now time.Time) {
 	m := in.members[t.Subject]
 	if m == nil {
-		m = &member{order: in.joined, peak: t}
+		if len(in.members) >= mostMembers && in.joined%(mostMembers/10) == 0 {
+			maps.DeleteFunc(in.members, func(_ string, m *member) bool { return !m.stands && m.told })
+		}
+		m = &member{order: in.joined, peak: t, first: now}
 		in.members[t.Subject], in.joined = m, in.joined+1
 	}
 	if !m.stands {
@@ -84,7 +91,7 @@ func (in *incident) set(t Trouble, now time.Time) {
 	if graver(t, m.peak) < 0 {
 		m.peak = t
 	}
-	if m.Gist != t.Gist {
+	if m.Gist != t.Gist || t.Grade > m.toldGrade || !m.stands && m.Text != t.Text {
 		m.toldStanding = false
 	}
 	m.Trouble, m.stands = t, true
@@ -134,11 +141,16 @@ func (in *incident) news(now time.Time, closing bool) string {
 	spread := len(standing) >= growth*in.toldCount
 	switch {
 	case in.worse != nil:
-		return in.tell(*in.worse, "worse: ", standing, now)
-	case standing == nil, !closing && !spread && now.Sub(in.toldAt) < in.gap:
+		return in.tell(*in.worse, "things have got worse, and ", standing, now)
+	case standing == nil && in.settled(now):
+		closing = true // The last line is next, and must not clear what was never told.
+	case !closing && (standing == nil || !spread && now.Sub(in.toldAt) < in.gap):
 		return ""
 	}
-	waited := func(m *member, wait time.Duration) bool { return closing || now.Sub(m.since) >= wait }
+	// One that keeps coming and going never stays as it is for long, so its wait counts from when it joined.
+	waited := func(m *member, wait time.Duration) bool {
+		return closing || now.Sub(m.since) >= wait || !m.told && now.Sub(m.first) >= lingerTime
+	}
 	if fresh := in.where(func(m *member) bool { return m.stands && !m.toldStanding && (spread || waited(m, settleTime)) }); fresh != nil {
 		return in.tell(fresh[0].Trouble, "", standing, now)
 	}
@@ -155,9 +167,17 @@ func (in *incident) news(now time.Time, closing bool) string {
 	return ""
 }
 
+// settled reports whether the last trouble to end did so long enough ago.
+func (in *incident) settled(now time.Time) bool { return now.Sub(in.lastEnded.since) >= in.settle }
+
 // tell words a line about one trouble and the others that stand, and notes what has been told.
 func (in *incident) tell(about Trouble, lead string, standing []*member, now time.Time) string {
 	text := lead + about.Text
+	if len(standing) > mostNamed { // Those that are news must not be the ones left unnamed.
+		standing = slices.Concat(
+			slices.DeleteFunc(slices.Clone(standing), func(m *member) bool { return m.toldStanding }),
+			slices.DeleteFunc(slices.Clone(standing), func(m *member) bool { return !m.toldStanding }))
+	}
 	switch {
 	case len(standing) > 1:
 		text += fmt.Sprintf("; %d %s: %s", len(standing), in.Standing, names(standing))
@@ -175,12 +195,12 @@ func (in *incident) tell(about Trouble, lead string, standing []*member, now tim
 	if !in.toldAt.IsZero() {
 		in.gap = min(2*in.gap, longestWait)
 	}
-	in.toldAt, in.toldCount, in.members[about.Subject].told = now, max(in.toldCount, len(standing)), true
+	in.toldAt, in.toldCount = now, max(in.toldCount, len(standing))
 	for _, m := range in.members {
-		m.toldStanding = false
+		m.told, m.toldStanding = m.told || m.Subject == about.Subject, false
 	}
 	for _, m := range standing {
-		m.told, m.toldStanding = true, true
+		m.told, m.toldStanding, m.toldGrade = true, true, max(m.toldGrade, m.Grade)
 	}
 	return text
 }
@@ -194,7 +214,7 @@ func (in *incident) ending(now time.Time, closing bool) string {
 	ended := in.where(func(m *member) bool { return !m.stands })
 	calm := now.Sub(in.lastEnded.since)
 	switch {
-	case standing == nil && (closing || calm >= in.settle):
+	case standing == nil && (closing || in.settled(now)):
 		in.members = nil
 		return in.describeEnd(ended) + describeLength(in.lastEnded.since.Sub(in.began))
 	case standing == nil, ended == nil, calm < max(lingerTime, in.settle), slices.ContainsFunc(ended, func(m *member) bool { return !m.told }):

@@ -56,7 +56,7 @@ func TestAnAlarmFollowsItsFigureAndIsRecordedOnce(t *testing.T) {
 			t.Errorf("the log has %d records", records)
 		}
 	})
-	if !slices.Equal(got, []string{"alarm: at 104%", "alarm: worse: at 130%"}) {
+	if !slices.Equal(got, []string{"alarm: at 104%", "alarm: things have got worse, and at 130%"}) {
 		t.Errorf("the console has %q", got)
 	}
 }
