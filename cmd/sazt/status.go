@@ -6,7 +6,9 @@ import (
 	"io"
 	"maps"
 	"os"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -221,5 +223,15 @@ func why(u api.Unit) string {
 	if o := u.Override; o != nil {
 		return journal.Printable(fmt.Sprintf("override, %s left %s", time.Duration(o.RemainingS)*time.Second, o.Reason))
 	}
-	return journal.Printable(u.Reason)
+	subject := "it"
+	if u.Generator != nil {
+		subject = "a meter at its station"
+	}
+	return journal.Printable(suspicion.ReplaceAllStringFunc(u.Reason, func(text string) string {
+		belief, _ := strconv.ParseFloat(strings.Fields(text)[1], 64) // The pattern takes only numbers.
+		return fmt.Sprintf("%s was %.0f%% likely compromised", subject, min(100*belief, 99))
+	}))
 }
+
+// suspicion is how the log and the JSON give the belief at which a unit was restricted.
+var suspicion = regexp.MustCompile(`^belief \d\.\d+ has reached [\d.e-]+`)

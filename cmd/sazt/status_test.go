@@ -89,3 +89,15 @@ func TestAStandbySaysForWhomAndShowsNoBlackout(t *testing.T) {
 		}
 	}
 }
+
+func TestStatusSaysWhyInPlainWords(t *testing.T) {
+	for want, u := range map[string]api.Unit{
+		"it was 38% likely compromised, eased from isolated": {Reason: "belief 0.38 has reached 0.3, eased from isolated"},
+		"a meter at its station was 99% likely compromised":  {Reason: "belief 1.00 has reached 0.95", Generator: &api.Generator{}},
+		"the policy's own choice":                            {Reason: "the policy's own choice"},
+	} {
+		if got := why(u); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
