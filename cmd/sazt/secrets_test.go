@@ -34,6 +34,10 @@ func TestGitTakesNoSecretAndAllOfTheUsersFiles(t *testing.T) {
 				"sazt exercise enrol --attackers red-1 --state-dir ."},
 			[]string{".gitignore", "notes.txt", "pki/notes.txt", "west/notes.txt", "docs/field.json"}, false,
 		},
+		"a folder from the last release": {
+			[]string{"sazt certs init", "sazt certs issue ems --role control", "sazt certs issue hmi --role monitor", "sazt certs issue rtu --role monitor", "find .sazt -name .gitignore -delete", up},
+			[]string{"notes.txt"}, false,
+		},
 		"passwords.sh": {[]string{"sh broker/passwords.sh"}, []string{"broker/passwords.sh", "broker/.gitignore"}, false},
 	} {
 		t.Run(name, func(t *testing.T) {

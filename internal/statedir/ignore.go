@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -28,8 +29,8 @@ func MakeSecret(dir string, secrets ...string) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	path := filepath.Join(dir, ignoreFile)
-	present, err := textfile.Read(path, maxIgnoreBytes)
+	list := filepath.Join(dir, ignoreFile)
+	present, err := textfile.ReadWithRemarks(list, maxIgnoreBytes) // Git takes any encoding.
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("secrets cannot be kept from git: %w", err)
 	}
@@ -44,7 +45,7 @@ func MakeSecret(dir string, secrets ...string) error {
 		return nil
 	}
 	// One appending write, so that a plant and a gateway that start together lose nothing of each other's.
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
+	f, err := os.OpenFile(list, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
 	if err == nil {
 		_, err = f.WriteString(text)
 		err = errors.Join(err, f.Close())
@@ -75,7 +76,8 @@ func unshared(dir string) bool {
 func missingLines(present string, secrets []string) (text string) {
 	lines := strings.Split(strings.ReplaceAll(present, "\r", ""), "\n")
 	for _, name := range secrets {
-		for _, line := range []string{"/" + name, "/." + name + ".*"} {
+		folder, file := path.Split("/" + name)
+		for _, line := range []string{folder + file, folder + "." + file + ".*"} {
 			if !slices.Contains(lines, line) {
 				text += line + "\n"
 			}

@@ -31,3 +31,15 @@ func TestNoSecretIsWrittenWhereItCannotBeIgnored(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAUsersIgnoreFileMayBeInAnyEncoding(t *testing.T) {
+	const own = "# R\xe9sultats\n/out\n"
+	path := filepath.Join(t.TempDir(), ".gitignore")
+	if err := os.WriteFile(path, []byte(own), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	err := statedir.MakeSecret(filepath.Dir(path), "token")
+	if text, _ := os.ReadFile(path); err != nil || !strings.HasPrefix(string(text), own) || !strings.Contains(string(text), "\n/token\n") {
+		t.Errorf("got %q, %v", text, err)
+	}
+}

@@ -10,7 +10,8 @@ import (
 // Lock makes the directory if need be, and claims it for one holder, such as
 // "gateway". The system releases the claim when the process ends, however it ends.
 func Lock(dir, holder string) (release func(), err error) {
-	if err := MakeSecret(dir, CredentialsFile, FieldFile); err != nil {
+	// Keys that an earlier release made have no .gitignore beside them.
+	if err := MakeSecret(dir, CredentialsFile, FieldFile, "pki/**/*.key"); err != nil {
 		return nil, fmt.Errorf("state directory: %w; choose another with --state-dir", err)
 	}
 	lock := flock.New(filepath.Join(dir, holder+".lock"))
