@@ -36,6 +36,13 @@ read -ra service < <(sed -n 's/^ExecStart=//p' /usr/lib/systemd/system/sazt.serv
 "${as_sazt[@]}" "${service[@]}" --wait 1m --epochs 2
 "${as_sazt[@]}" sazt audit verify --state-dir /var/lib/sazt
 
+# An upgrade keeps the owner's settings and their mode, and enables nothing.
+echo '# mine' >>/etc/sazt/sazt.yaml
+chmod 644 /etc/sazt/sazt.yaml
+dpkg --path-include='*' --install "$deb"
+[[ $(stat -c '%a %U:%G' /etc/sazt/sazt.yaml) == '644 root:sazt' && $(tail -1 /etc/sazt/sazt.yaml) == '# mine' ]]
+[[ ! -L /etc/systemd/system/multi-user.target.wants/sazt.service ]]
+
 mapfile -t files < <(dpkg --listfiles sazt | grep sazt)
 dpkg --purge sazt
 for file in "${files[@]}"; do
