@@ -15,11 +15,15 @@ import (
 	"github.com/sazt/sazt/internal/lab/debrief"
 	"github.com/sazt/sazt/internal/lab/harm"
 	"github.com/sazt/sazt/internal/lab/report"
+	"github.com/sazt/sazt/internal/statedir"
 	"github.com/sazt/sazt/pep"
 )
 
 // previousExercise is the value of --compare that means the exercise before, in the same state directory.
 const previousExercise = "previous"
+
+// debriefFile holds a debrief's figures, and marks its folder as one whose files the next debrief may replace.
+const debriefFile = "debrief.json"
 
 // comparedDebrief is the JSON of a debrief.
 type comparedDebrief struct {
@@ -50,6 +54,9 @@ func auditReportCommand() *cobra.Command {
 		} else if err != nil {
 			return err
 		}
+		if err := spareOthersFiles(out.path); err != nil {
+			return err
+		}
 		runs, err := readRuns(*stateDir, *last, int(*earlier), *compare)
 		if err != nil {
 			return err
@@ -59,7 +66,7 @@ func auditReportCommand() *cobra.Command {
 			result.Compared = &runs[1]
 		}
 		return out.saveThen(cmd.Context(), func() ([]report.File, error) {
-			return append(debrief.Files(runs...), report.JSON("debrief.json", result)), nil
+			return append(debrief.Files(runs...), report.JSON(debriefFile, result)), nil
 		}, func() error {
 			if *asJSON {
 				return printJSON(result)
@@ -72,6 +79,20 @@ func auditReportCommand() *cobra.Command {
 		})
 	}
 	return cmd
+}
+
+// spareOthersFiles refuses a folder in which a debrief would replace what no debrief wrote, such as a campaign's report.
+func spareOthersFiles(dir string) error {
+	var last struct{ Answer report.Answer }
+	if dir == "" || statedir.ReadJSON(filepath.Join(dir, debriefFile), &last) == nil && last.Answer != nil {
+		return nil
+	}
+	for _, name := range []string{debriefFile, debrief.PageFile, debrief.ClientsFile} {
+		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
+			return usagef("--out: %s is not from an earlier debrief, and would be replaced; choose another folder", filepath.Join(dir, name))
+		}
+	}
+	return nil
 }
 
 // readRuns returns the run that is asked for, and then any that it is compared with.

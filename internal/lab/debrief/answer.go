@@ -19,13 +19,20 @@ const noticeableMW = 0.05
 func Answer(runs ...Debrief) report.Answer {
 	if len(runs) == 1 {
 		d := runs[0]
-		return paragraphs(sentences(d.scoreInWords(), d.harmInWords()), d.extremesInWords(), d.liesInWords(), d.clientsInWords())
+		return paragraphs(d.gapsInWords("This debrief"), sentences(d.scoreInWords(), d.harmInWords()), d.extremesInWords(), d.liesInWords(), d.clientsInWords())
 	}
-	answer := report.Answer{contrast(runs[0], runs[1])}
+	answer := paragraphs(runs[0].gapsInWords(runName(0)), runs[1].gapsInWords(runName(1)), contrast(runs[0], runs[1]))
 	for i, d := range runs {
 		answer = append(answer, sentences(runTitle(i, d)+".", d.scoreInWords(), d.harmInWords(), d.liesInWords(), d.clientsInWords()))
 	}
 	return answer
+}
+
+func (d Debrief) gapsInWords(subject string) string {
+	if d.Gaps == nil {
+		return ""
+	}
+	return subject + " is incomplete. " + sentences(d.Gaps...)
 }
 
 func paragraphs(all ...string) []string {
@@ -70,7 +77,15 @@ func Tallied[K ~string](counts map[K]int) string {
 func runName(i int) string { return "Run " + string(rune('A'+i)) }
 
 func runTitle(i int, d Debrief) string {
-	return runName(i) + ": " + strings.Join(paragraphs(journal.Printable(d.Scenario), "policy "+cmp.Or(d.Policy, "unknown")), ", ")
+	return runName(i) + ": " + strings.Join(paragraphs(journal.Printable(d.Scenario), d.defence()), ", ")
+}
+
+func (d Debrief) defence() string {
+	text := "policy " + cmp.Or(d.Policy, "unknown")
+	if d.Shielded {
+		text += ", with the shield"
+	}
+	return text
 }
 
 func (d Debrief) scoreInWords() string {
@@ -113,9 +128,11 @@ func (d Debrief) harmInWords() string {
 		return "The gateway ordered no load shed. The plant has left no account of its own, so trips and lost load are not known."
 	case d.Harm == nil:
 		return "The grid " + harms[0] + ". The plant has left no account of its own, so trips and lost load are not known."
+	case harms == nil && d.Gaps != nil:
+		return "The records that remain show no trip and no load lost."
 	case harms == nil:
 		return "The emulated grid held: nothing tripped, and all load was served."
-	case d.Harm.MostLostMW == 0 && d.shedMW() < noticeableMW:
+	case d.Harm.MostLostMW == 0 && d.shedMW() < noticeableMW && d.Gaps == nil:
 		return "The emulated grid " + harms[0] + ", but all load was served."
 	}
 	return "The emulated grid " + report.Enumerate(harms) + "."
@@ -170,6 +187,8 @@ func (d Debrief) liesInWords() string {
 	caught, missed, honest := d.suspects()
 	var text string
 	switch {
+	case caught == nil && missed == nil && d.Gaps != nil:
+		text = "The records that remain show no lie."
 	case caught == nil && missed == nil:
 		text = "No meter lied."
 	case missed == nil:

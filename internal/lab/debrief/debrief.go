@@ -35,8 +35,10 @@ type Debrief struct {
 	From time.Time `json:"from"`
 	To   time.Time `json:"to"`
 	// Scenario is the exercise's name, if one was played, and Policy is the gateway's last.
-	Scenario string    `json:"scenario,omitempty"`
-	Policy   string    `json:"policy,omitempty"`
+	Scenario string `json:"scenario,omitempty"`
+	Policy   string `json:"policy,omitempty"`
+	// Shielded says that the shield was in force at the last epoch.
+	Shielded bool      `json:"shielded,omitempty"`
 	Clients  []*Client `json:"clients"`
 	// Trainees are those who are enrolled now.
 	Trainees []Trainee `json:"trainees,omitempty"`
@@ -47,6 +49,8 @@ type Debrief struct {
 	Truth *Truth `json:"emulated_truth,omitempty"`
 	// Score is for the whole exercise, and is nil if that had no objectives.
 	Score *score.Card `json:"score,omitempty"`
+	// Gaps says in sentences where the records are missing, cut short or changed, so that the rest may be too calm.
+	Gaps []string `json:"gaps,omitempty"`
 	// Timeline has the instructor's events, the plant's trips, changes of mode, overrides and alarms.
 	Timeline      []Event `json:"timeline"`
 	EventsOmitted int     `json:"events_omitted"`
@@ -166,6 +170,9 @@ func read(dir, exerciseDir string, since, until time.Time) (Debrief, error) {
 		}
 	}
 	if err := cmp.Or(r.takeHarm(score.PlantDir(dir)), r.takeScore(dir, exerciseDir)); err != nil {
+		return Debrief{}, err
+	}
+	if err := r.findGaps(dir, steps != nil && r.covers(steps[0].Time)); err != nil {
 		return Debrief{}, err
 	}
 	credentials, _ := statedir.ReadCredentials(dir) // A copy of a log may come without its secrets.

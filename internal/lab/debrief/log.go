@@ -42,6 +42,12 @@ type reader struct {
 	since, until time.Time
 	// lastFrame is the time of the last of the plant's truth that lies between them.
 	lastFrame time.Time
+	// shielding is what the log last said of the shield.
+	shielding bool
+	// harmed says that the truth shows a trip or lost load.
+	harmed bool
+	// oldest is the log's first record, without its line.
+	oldest audit.Record
 	// settings is a record of them that has not been needed yet. A large grid's is slow to read.
 	settings []byte
 	grid     *grid.Grid
@@ -71,11 +77,19 @@ func (d *Debrief) secondsAt(t time.Time) float64 { return t.Sub(d.From).Seconds(
 // takeLog reads the audit log, and with it the plant's truth.
 func (r *reader) takeLog(dir, exerciseDir string) error {
 	for rec, err := range audit.Records(dir) {
+		if err == nil && r.oldest.Seq == 0 {
+			r.oldest = audit.Record{Head: rec.Head, Time: rec.Time}
+		}
 		switch {
 		case errors.Is(err, audit.ErrTorn):
 			continue
 		case err != nil:
 			return err
+		case rec.Kind == audit.KindShielding && (r.until.IsZero() || rec.Time.Before(r.until)):
+			if err := decode(rec, func(_ audit.Record, s journal.Shielding) { r.shielding = s.InForce }); err != nil {
+				return fmt.Errorf("record %d: %w", rec.Seq, err)
+			}
+			continue
 		case rec.Time.Before(r.since) && rec.Kind != audit.KindSettings:
 			continue
 		case !r.until.IsZero() && !rec.Time.Before(r.until):
@@ -84,7 +98,7 @@ func (r *reader) takeLog(dir, exerciseDir string) error {
 			r.until = rec.Time // The gateway has started again, for a later run.
 			return nil
 		case rec.Kind == audit.KindSettings:
-			r.settings = bytes.Clone(rec.Line)
+			r.settings, r.shielding = bytes.Clone(rec.Line), false // The log repeats a shield in force after them.
 			continue
 		case r.To.IsZero():
 			if r.From.IsZero() {
@@ -210,6 +224,7 @@ func (r *reader) command(rec audit.Record, command journal.Command) {
 func (r *reader) decision(rec audit.Record, d record.Decision) {
 	felt, g, seen, atS := &r.Grid, r.grid, &r.history.seen, r.secondsAt(rec.Time)
 	felt.Epochs++
+	r.Shielded = r.shielding
 	felt.Regimes[d.Regime]++
 	if hz := d.Evidence.FrequencyHz; hz > 0 {
 		felt.take(hz)

@@ -15,9 +15,15 @@ import (
 	"github.com/sazt/sazt/pep"
 )
 
+// The names of a report's files.
+const (
+	PageFile    = "report.html"
+	ClientsFile = "clients.csv"
+)
+
 // Files are the report of one run, or of two side by side.
 func Files(runs ...Debrief) []report.File {
-	return []report.File{{Name: "report.html", Write: page(runs).WriteHTML}, clientsCSV(runs)}
+	return []report.File{{Name: PageFile, Write: page(runs).WriteHTML}, clientsCSV(runs)}
 }
 
 func page(runs []Debrief) report.Page {
@@ -38,7 +44,7 @@ func page(runs []Debrief) report.Page {
 	}
 	p := report.Page{
 		Title: strings.Join(paragraphs("Debrief", d.Scenario), ": "), Answer: Answer(runs...),
-		Subtitle: fmt.Sprintf("%s from %s, policy %s", d.clock(d.To), d.From.Local().Format("2006-01-02 15:04:05 MST"), cmp.Or(d.Policy, "unknown")),
+		Subtitle: fmt.Sprintf("%s from %s, %s", d.clock(d.To), d.From.Local().Format("2006-01-02 15:04:05 MST"), d.defence()),
 		Footer:   "Made by sazt " + version.String() + " from the gateway's audit log. The plant's truth and its losses are those of an emulation, and the gateway never sees them.",
 		Sections: []report.Section{
 			{Title: "Score", Blocks: each(Debrief.scoreTables)},
@@ -249,5 +255,5 @@ func clientsCSV(runs []Debrief) report.File {
 			rows = append(rows, row)
 		}
 	}
-	return report.CSV("clients.csv", header, slices.Values(rows))
+	return report.CSV(ClientsFile, header, slices.Values(rows))
 }

@@ -56,6 +56,7 @@ func (r *reader) takeTruth(exerciseDir string) error {
 				t.Loading, t.Branch = loading, branch
 			}
 		}
+		r.harmed = r.harmed || len(f.Trips) > 0 || f.LostMW > 0
 		t.MostShedMW = max(t.MostShedMW, f.ShedMW)
 		actual.servedMW.add(atS, f.ServedMW())
 		r.history.wantedMW.add(atS, f.DemandMW+f.LostMW)

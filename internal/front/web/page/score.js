@@ -27,6 +27,7 @@ export function drawScore({ score, status }) {
   const others = score ? score.trainees.length - LISTED : 0;
   fill(byId('score'), score && status && [
     el('h2', {}, score.over ? 'Final score ' : 'Score ', el('small', {}, score.scenario)),
+    score.partial && el('p', {}, 'This score may be incomplete: the audit log’s size cap has dropped the start of the exercise.'),
     score.sides.map(({ side, points, possible }) => [
       el('h3', {}, el('span', {}, SIDES[side]), el('span', {}, `${points} of ${possible}`)),
       el('ul', {}, score.objectives.filter((o) => o.side === side).map(objective)),
