@@ -19,15 +19,6 @@ import (
 	"github.com/sazt/sazt/policy"
 )
 
-// unnamed drops the name with which a constant's comment begins, for a table that has it in another column or not at all.
-func unnamed(c refpage.Constant) string {
-	rest := strings.TrimPrefix(strings.TrimPrefix(c.Meaning, c.Name+" "), "is ")
-	if rest == "" {
-		return ""
-	}
-	return strings.ToUpper(rest[:1]) + rest[1:]
-}
-
 // inGroups gives each block of constants a table, under the block's comment.
 func inGroups(constants []refpage.Constant, titles []string, row func(refpage.Constant) []string) (text string) {
 	for len(constants) > 0 {
@@ -47,19 +38,19 @@ func TestReferenceReasons(t *testing.T) {
 		if code, ok := modbus.Exceptions[policy.Reason(c.Value)]; ok {
 			exception = fmt.Sprintf("%02X", uint8(code))
 		}
-		return []string{refpage.Code(c.Value), exception, c.Meaning}
+		return []string{refpage.Code(c.Value), exception, refpage.Beside(refpage.Code(c.Value), c.Meaning)}
 	})
 	refpage.Check(t, "reasons.md", page)
 }
 
 func TestReferenceAlarms(t *testing.T) {
-	page := "# Alarms\n\nAn alarm is in the status for as long as it stands, and the audit log has its start and its end. NAME is what it is about.\n\n"
-	page += inGroups(refpage.Constants(t, "internal/audit/journal", "AlarmName"), []string{"Alarm", "When it stands"}, func(c refpage.Constant) []string {
+	page := "# Alarms\n\nAn alarm is in the status for as long as it stands, and the audit log has its start and its end. NAME is the branch, bus, generator or other thing that it is about.\n\n"
+	page += inGroups(refpage.Constants(t, "internal/audit/journal", "AlarmName"), []string{"Alarm", "Meaning"}, func(c refpage.Constant) []string {
 		name := c.Value
 		if strings.HasSuffix(name, ":") {
 			name += "NAME"
 		}
-		return []string{refpage.Code(name), "It" + strings.TrimPrefix(c.Meaning, refpage.Code(c.Value))}
+		return []string{refpage.Code(name), refpage.Beside(refpage.Code(c.Value), c.Meaning)}
 	})
 	refpage.Check(t, "alarms.md", page)
 }
@@ -96,7 +87,7 @@ func TestReferenceAudit(t *testing.T) {
 		}
 		rows := [][]string{{"Field", "Type", "Meaning"}}
 		for _, f := range refpage.Fields(t, "json", bodies[i]) {
-			rows = append(rows, []string{refpage.Code(f.Path), f.Type, f.Meaning})
+			rows = append(rows, []string{refpage.Code(f.Path), f.Type, f.Cell()})
 		}
 		page += "## " + kind.Value + "\n\n" + kind.Meaning + "\n\n" + refpage.Table(rows...)
 	}
@@ -120,7 +111,7 @@ func TestReferenceFaults(t *testing.T) {
 			t.Errorf("no device shows %s under the name %s", c.Name, name)
 		}
 		slices.Sort(protocols)
-		rows = append(rows, []string{refpage.Code(name), strings.Join(slices.Compact(kinds), ", "), strings.Join(slices.Compact(protocols), ", "), unnamed(c)})
+		rows = append(rows, []string{refpage.Code(name), strings.Join(slices.Compact(kinds), ", "), strings.Join(slices.Compact(protocols), ", "), refpage.Beside(c.Name, c.Meaning)})
 	}
 	refpage.Check(t, "faults.md", "# Faults of emulated devices\n\nThese are the names for `emulate.faults`, which [Attaching hardware](../hardware.md#faults) introduces.\n"+
 		"The settings that are named as cures are those of a real device.\n\n"+refpage.Table(rows...))
@@ -192,7 +183,7 @@ func TestReferenceLimits(t *testing.T) {
 			words := strings.Fields(line)
 			for _, name := range words[1:] {
 				c := refpage.Named(t, words[0], name)
-				rows = append(rows, []string{withUnit(c), unnamed(c)})
+				rows = append(rows, []string{withUnit(c), refpage.Beside(c.Name, c.Meaning)})
 			}
 		}
 		page += "## " + heading + "\n\n" + refpage.Table(rows...)

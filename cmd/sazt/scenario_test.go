@@ -19,7 +19,7 @@ func TestScenarioReference(t *testing.T) {
 	goals := [][]string{{"Goal", "Side", "Its own keys", "Rule"}}
 	for _, c := range refpage.Constants(t, "internal/lab/scenario", "Goal") {
 		goal := scenario.Goal(c.Value)
-		if goals = append(goals, []string{refpage.Code(c.Value), string(goal.Side()), "`" + strings.Join(goal.Keys(), "`, `") + "`", c.Meaning}); !slices.Contains(scenario.Goals, goal) {
+		if goals = append(goals, []string{refpage.Code(c.Value), string(goal.Side()), "`" + strings.Join(goal.Keys(), "`, `") + "`", refpage.Beside(refpage.Code(c.Value), c.Meaning)}); !slices.Contains(scenario.Goals, goal) {
 			t.Errorf("no file can have the goal %s", goal)
 		}
 	}

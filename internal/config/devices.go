@@ -116,7 +116,7 @@ type Broker struct {
 	Username string `yaml:"username"`
 	// Password is the password of that login.
 	Password string `yaml:"password"`
-	// PasswordFile is a file that holds the password, and wins over [Password].
+	// PasswordFile is a file that holds the password. It wins over [Password].
 	PasswordFile string `yaml:"password_file"`
 	// ClientID is the gateway's client id. Without it the id is random, so that two gateways cannot clash.
 	ClientID string `yaml:"client_id"`
@@ -170,7 +170,8 @@ func (b *Broker) Login() (Login, error) {
 type ClientTLS struct {
 	// CA is the certificate of the authority that signs the other end's. Without it the system's authorities are trusted.
 	CA string `yaml:"ca"`
-	// Cert is the gateway's own certificate.
+	// Cert is the gateway's own certificate. If an authority other than `ca` signed it, append that one's certificates to the file,
+	// since Modbus/TCP Security wants the chain sent down to its root.
 	Cert string `yaml:"cert"`
 	// Key is that certificate's private key.
 	Key string `yaml:"key"`

@@ -17,7 +17,7 @@ type Point struct {
 	// Table is the Modbus table: `input`, `holding`, `discrete` or `coil`. A setpoint's default is `holding`. A breaker's status
 	// defaults to `discrete` and its command to `coil`, unless it has a [Bit] or a [Type].
 	Table point.Table `yaml:"table"`
-	// Address is the Modbus register or bit, and is required there. It counts from 0, so a manual's 40001 is 0.
+	// Address is the Modbus register or bit. It is required there. It counts from 0, so a manual's 40001 is 0.
 	Address *uint16 `yaml:"address"`
 	// Type is how the value is stored. Modbus has `int16`, `uint16`, `int32`, `uint32`, `int64`, `uint64`, `float32` and `float64`, and
 	// a breaker in a register defaults to `uint16`. An MQTT number has three decimals unless one of those is set. IEC 104 has `float`
@@ -46,7 +46,7 @@ type Point struct {
 	// `10|12|-14` or `m/0|m/1`, where a minus subtracts.
 	Sum []Part `yaml:"sum"`
 
-	// Topic is the one exact MQTT topic that carries a reading or takes a command, and is required there. It belongs to one device, has
+	// Topic is the one exact MQTT topic that carries a reading or takes a command. It is required there. It belongs to one device, has
 	// up to 256 bytes with no wildcard or control character, and must not start with `$` or `field/`.
 	Topic string `yaml:"topic"`
 	// Path has the keys or list positions that lead to the number in a JSON payload, as in `p.mw`. A key with dots is read as it is
@@ -61,9 +61,9 @@ type Point struct {
 	// StatePath leads to the number in that report. It follows [Path] unless it is set.
 	StatePath *string `yaml:"state_path"`
 
-	// IOA is the point's information object address on IEC 104, and is required there.
+	// IOA is the point's information object address on IEC 104. It is required there.
 	IOA *uint32 `yaml:"ioa"`
-	// Index is the point's index on DNP3, and is required there.
+	// Index is the point's index on DNP3. It is required there.
 	Index *uint16 `yaml:"index"`
 	// StateIOA is the measured value that tells what a setpoint holds. Without it the setpoint's own address is read.
 	StateIOA *uint32 `yaml:"state_ioa"`

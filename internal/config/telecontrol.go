@@ -14,7 +14,7 @@ import (
 
 // RemoteLink is what the sections of IEC 104 and DNP3 devices share. A zero takes its default.
 type RemoteLink struct {
-	// Address is the device's HOST:PORT, and is required.
+	// Address is the device's HOST:PORT. It is required.
 	Address string `yaml:"address"`
 	// Timeout is how long the device may take to connect and to answer, up to 1 min. It follows `device_timeout` unless it is set. An
 	// interrogation may take three times as long.
@@ -23,7 +23,7 @@ type RemoteLink struct {
 	TLS *ClientTLS `yaml:"tls"`
 	// InterrogateEvery is how often the device is asked for all its values, up to 1 h. DNP3 calls that an integrity poll.
 	InterrogateEvery time.Duration `yaml:"interrogate_every"`
-	// PollEvery is how often the device must show that it is alive, and may be up to half of `stale_after`. On IEC 104 it answers a test
+	// PollEvery is how often the device must show that it is alive. It may be up to half of `stale_after`. On IEC 104 it answers a test
 	// frame, by default four times in `stale_after`. On DNP3 it answers a poll for events, by default at each `poll`.
 	PollEvery time.Duration `yaml:"poll_every"`
 	// Deadband is how far an interrogation may differ from the last report, as a share of that report or of 10 MW, whichever is more. A

@@ -24,6 +24,12 @@ type Key struct {
 	Meaning string
 }
 
+// Cell is the key's meaning for a row that names the key already.
+func (k Key) Cell() string {
+	path := strings.ReplaceAll(k.Path, ".NAME", "")
+	return Beside(Code(path[strings.LastIndex(path, ".")+1:]), k.Meaning)
+}
+
 // Section is the Type of a key that holds further keys.
 const Section = "section"
 
@@ -45,7 +51,7 @@ func Fields[T any](t testing.TB, tag string, defaults T) []Key {
 func KeyTable(keys []Key, prefix string) string {
 	rows := [][]string{{"Key", "Type", "Default", "Meaning"}}
 	for _, k := range keys {
-		rows = append(rows, []string{Code(strings.TrimPrefix(k.Path, prefix)), k.Type, Code(k.Default), k.Meaning})
+		rows = append(rows, []string{Code(strings.TrimPrefix(k.Path, prefix)), k.Type, Code(k.Default), k.Cell()})
 	}
 	return Table(rows...)
 }
@@ -54,7 +60,7 @@ func KeyTable(keys []Key, prefix string) string {
 func ResultTable(keys []Key) string {
 	rows := [][]string{{"Key", "Type", "Meaning"}}
 	for _, k := range keys {
-		rows = append(rows, []string{Code(k.Path), k.Type, k.Meaning})
+		rows = append(rows, []string{Code(k.Path), k.Type, k.Cell()})
 	}
 	return Table(rows...)
 }

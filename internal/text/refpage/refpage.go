@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"unicode"
+	"unicode/utf8"
 )
 
 // Check fails the test unless docs/reference/name holds text, under a line that gives the command that
@@ -79,6 +81,23 @@ func Table(rows ...[]string) string {
 		}
 	}
 	return b.String() + "\n"
+}
+
+// Beside words a comment for a row that has its subject in another column, by dropping the name with which it begins.
+// A comment that begins otherwise, or has a second subject, stays whole.
+func Beside(name, comment string) string {
+	rest, found := strings.CutPrefix(comment, name+" ")
+	if !found || strings.HasPrefix(rest, "and ") || strings.HasPrefix(rest, "each ") {
+		return comment
+	}
+	for _, verb := range []string{"is ", "are ", "means that ", "means "} {
+		if after, ok := strings.CutPrefix(rest, verb); ok {
+			rest = after
+			break
+		}
+	}
+	first, size := utf8.DecodeRuneInString(rest)
+	return string(unicode.ToUpper(first)) + rest[size:]
 }
 
 // Code sets text in backquotes, unless it is empty.

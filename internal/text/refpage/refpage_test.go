@@ -34,12 +34,12 @@ func TestKeys(t *testing.T) {
 	got := KeyTable(Keys(w, "yaml", sample.Settings{Address: "a|b", MaxWait: time.Hour, Meters: map[string]sample.Meter{"NAME": {Scale: 0.5}}}), "")
 	want := strings.ReplaceAll(`| Key | Type | Default | Meaning |
 | --- | --- | --- | --- |
-| 'address' | text | 'a\|b' | 'address' is HOST:PORT. An Address may be on 'tls', and is tried for 'max_wait'. |
+| 'address' | text | 'a\|b' | HOST:PORT. An Address may be on 'tls', and is tried for 'max_wait'. |
 | 'tls' | boolean |  | 'tls' and 'max_wait' share a comment. |
 | 'max_wait' | duration | '1h' | 'tls' and 'max_wait' share a comment. |
 | 'bare' | integer | '0' |  |
-| 'meters.NAME' | section |  | 'meters' is one meter. |
-| 'meters.NAME.scale' | number | '0.5' | 'scale' multiplies it. |
+| 'meters.NAME' | section |  | One meter. |
+| 'meters.NAME.scale' | number | '0.5' | Multiplies it. |
 
 `, "'", "`")
 	if got != want {
