@@ -117,7 +117,8 @@ type entryRoom [2 << 10]byte
 var rooms = sync.Pool{New: func() any { return new(entryRoom) }}
 
 // Append adds a record, and returns its line's sequence number. After an error
-// the record is not in the log, and a later Append may succeed.
+// the record is not in the log, and a later Append may succeed. Records are not
+// buffered. That would be quicker, but a crash could then leave a write with no record.
 func (l *Log) Append(body Body) (uint64, error) {
 	room := rooms.Get().(*entryRoom)
 	defer rooms.Put(room)

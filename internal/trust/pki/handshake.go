@@ -8,6 +8,10 @@ import (
 
 // CipherSuites lists what may be agreed under TLS 1.2. It has the two suites that
 // Modbus/TCP Security requires, and none with HMAC-SHA-1, which that forbids.
+//
+// Go's TLS has no suite without encryption (R-49 and R-67 of that specification's version 36), cannot
+// negotiate a fragment length, and cannot resume by session id. Its CBC suites with
+// HMAC-SHA-256 are open to timing attacks, and so are left out, though version 21 required one.
 func CipherSuites() []uint16 {
 	return []uint16{
 		tls.TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256, tls.TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256,
