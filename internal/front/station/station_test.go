@@ -35,6 +35,7 @@ func start(t *testing.T, role identity.Role) *bed {
 type loopback struct{ net.Conn }
 
 func (loopback) RemoteAddr() net.Addr { return &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 1} }
+func (loopback) LocalAddr() net.Addr  { return &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 2} }
 
 func (b *bed) connect(role identity.Role) *station.Session {
 	s := b.station.Admit(loopback{}, role)

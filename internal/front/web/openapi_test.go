@@ -90,7 +90,7 @@ func TestEveryRouteAnswersAndAdmitsAsDocumented(t *testing.T) {
 	t.Parallel()
 	bed := testbed.Quiet(t, testbed.Held())
 	testbed.Must(t, statedir.WriteJSON(filepath.Join(bed.Dir, api.ScoreboardFile), api.Scorecard{ // Claims need an exercise.
-		Objectives: []api.ObjectiveScore{{At: new(time.Now()), By: []string{"red-1"}}}, Sides: []api.SideScore{{}}, Trainees: []api.TraineeScore{{}},
+		Version: api.ScorecardVersion, Objectives: []api.ObjectiveScore{{At: new(time.Now()), By: []string{"red-1"}}}, Sides: []api.SideScore{{}}, Trainees: []api.TraineeScore{{}},
 	}, 0o600))
 	spec, routes := readSpecification(t)
 	for pattern, o := range routes {
