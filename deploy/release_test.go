@@ -93,9 +93,9 @@ func checkPackage(t *testing.T, deb, arch string) (root string) {
 func checkUnit(t *testing.T, root string) {
 	analyze := testbed.Program(t, "systemd-analyze")
 	unit := filepath.Join(root, "usr/lib/systemd/system/sazt.service")
-	// verify wants the program to exist.
+	// verify wants the program and its man page to exist.
 	run(t, "sed", "-i", "s|=/usr/bin/sazt|="+root+"/usr/bin/sazt|", unit)
-	if out := run(t, "sh", "-c", `"$0" verify "$1" 2>&1`, analyze, unit); strings.Contains(out, "sazt.service") {
+	if out := runWith(t, []string{"MANPATH=" + root + "/usr/share/man"}, "sh", "-c", `"$0" verify "$1" 2>&1`, analyze, unit); strings.Contains(out, "sazt.service") {
 		t.Error(out)
 	}
 	out := run(t, analyze, "security", "--offline=true", "--threshold=20", unit)
