@@ -50,6 +50,7 @@ func publish(t *testing.T, module, version string) (proxy string) {
 }
 
 func TestGoInstallFromACleanModuleCache(t *testing.T) {
+	t.Parallel()
 	const version = "v0.0.1"
 	module, bin := run(t, "go", "list", "-m"), t.TempDir()
 	run(t, "go", "mod", "download")

@@ -30,6 +30,7 @@ fi
 
 // The usual lab is one that cannot be won unless its settings reach the gateway. SAZT_LABS names others, with commas between them.
 func TestALabIsWonUnderCompose(t *testing.T) {
+	t.Parallel()
 	for name := range strings.SplitSeq(cmp.Or(os.Getenv("SAZT_LABS"), "walk-the-line"), ",") {
 		t.Run(name, func(t *testing.T) {
 			lab, err := labs.Find(name)

@@ -4,6 +4,8 @@
 // It needs Linux on x86-64, Docker, qemu-user, mbpoll and dpkg-deb:
 //
 //	go test -tags deploy -timeout 40m ./deploy
+//
+// A test that times anything runs alone. The others are parallel, and so come last.
 package deploy_test
 
 import (

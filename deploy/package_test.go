@@ -12,6 +12,7 @@ import (
 )
 
 func TestDebianPackage(t *testing.T) {
+	t.Parallel()
 	lintian := testbed.Program(t, "lintian")
 	deb := filepath.Join(release(t, "linux-"+runtime.GOARCH), "sazt_"+testVersion+"_"+runtime.GOARCH+".deb")
 

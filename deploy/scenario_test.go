@@ -15,6 +15,7 @@ import (
 )
 
 func TestComposePlaysAndScoresAScenarioOrSaysWhatIsWrong(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	testbed.Must(t, os.Chmod(dir, 0o755))
 	testbed.Must(t, os.WriteFile(filepath.Join(dir, "mine.yaml"), []byte("version: 1\nname: Mine\nsteps: [{at: 0s, falsify: {flow-6-8: 20}}]\nobjectives: [{goal: name-liar}]\n"), 0o644))
