@@ -47,8 +47,9 @@ services:
     depends_on:
       plant: {condition: service_healthy}
     networks: [field, control]
-    # `sazt lab solve` and `sazt drill` start testbeds of their own here.
-    tmpfs: ["/tmp:size=64m,mode=1777"]
+    # `sazt measure`, `sazt drill` and `sazt lab solve` start testbeds of their own here.
+    # The gateway's user must own it, because a restart of the container would reset a wider mode.
+    tmpfs: ["/tmp:size=64m,uid=65532,gid=65532"]
     ports:
       - 127.0.0.1:${SAZT_MONITOR_PORT:-5020}:5020
       - 127.0.0.1:${SAZT_CONTROL_PORT:-5021}:5021

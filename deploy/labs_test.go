@@ -48,7 +48,8 @@ func TestALabIsWonUnderCompose(t *testing.T) {
 			reader := manual.Reader{Bin: t.TempDir(), HostNetwork: true}
 			testbed.Must(t, os.WriteFile(filepath.Join(reader.Bin, "sazt"), fmt.Appendf(nil, composeShim, gateway.id, strings.Join(ports, " ")), 0o700))
 			reader.Follow(t, lab.Sheet+string(answer))
-			// The container is read-only, and a solution needs room for its own testbed. This is the quickest.
+			// The container is read-only, and a solution needs room for its own testbed, also after a restart. This is the quickest.
+			gateway.docker("restart")
 			run(t, "docker", "exec", gateway.id, "sazt", "lab", "solve", "first-write")
 		})
 	}
